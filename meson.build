@@ -1,0 +1,24 @@
+project(
+  'sklearn-fs1',
+  'c', 'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=gnu11'],
+)
+
+py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+
+checked = get_option('boundscheck').to_string('True', 'False')
+add_project_arguments(
+  '-Xlanguage_level=3',
+  '-Xboundscheck=' + checked,
+  '-Xinitializedcheck=' + checked,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+  language: 'cython',
+)
+
+subdir('sklearn_fs1')

@@ -1,0 +1,1 @@
+"""Wasserstein-1 distances between histograms on a grid, for scikit-learn."""

@@ -1,0 +1,1 @@
+"""Compiled loops. They only compute: Python validates, allocates and warns."""

@@ -1,0 +1,9 @@
+core = 'sklearn_fs1/_core'
+
+py.install_sources(
+  '__init__.py',
+  '_machine.pyi',
+  subdir: core,
+)
+
+py.extension_module('_machine', '_machine.pyx', dependencies: openmp, install: true, subdir: core)
