@@ -1,0 +1,117 @@
+"""The solver's options as one value, and the checks of scalar parameters."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Integral, Real
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ._grid import Grid
+
+Epsilon: TypeAlias = float | Literal["auto"]
+
+_AUTO_EPSILON_PER_GAP = 1 / 8
+_LARGEST_C_INT = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """Everything besides the two histograms that a distance depends on."""
+
+    grid: Grid
+    epsilon: float  # 0.0 selects the exact closed form
+    auto: bool  # the caller left the choice of epsilon to us
+    cancel_shared: bool
+    tol: float
+    max_iter: int
+
+
+def resolve_options(
+    grid: Grid, epsilon: Epsilon, cancel_shared: bool, tol: float, max_iter: int
+) -> SolverOptions:
+    """Check the options that a user gave, and turn "auto" into a number."""
+    try:
+        return _resolve_cached(grid, epsilon, cancel_shared, tol, max_iter)
+    except TypeError:  # Unhashable, hence invalid: let the checks say which.
+        return _resolve(grid, epsilon, cancel_shared, tol, max_iter)
+
+
+def _resolve(
+    grid: Grid, epsilon: Epsilon, cancel_shared: bool, tol: float, max_iter: int
+) -> SolverOptions:
+    return SolverOptions(
+        grid=grid,
+        epsilon=_resolve_epsilon(epsilon, grid),
+        auto=isinstance(epsilon, str),
+        cancel_shared=check_flag(cancel_shared, "cancel_shared"),
+        tol=check_real(tol, "tol", allow_zero=True, below=1),
+        max_iter=check_max_iter(max_iter),
+    )
+
+
+# A callable metric passes the same options for every pair.
+_resolve_cached = lru_cache(maxsize=8, typed=True)(_resolve)
+
+
+def _resolve_epsilon(epsilon: Epsilon, grid: Grid) -> float:
+    has_closed_form = sum(n > 1 for n in grid.shape) <= 1
+    if isinstance(epsilon, str):
+        if epsilon != "auto":
+            raise ValueError(f"epsilon must be 'auto' or a number; got {epsilon!r}.")
+        return 0.0 if has_closed_form else auto_epsilon(grid)
+    epsilon = check_real(epsilon, "epsilon", allow_zero=True)
+    if epsilon == 0 and not has_closed_form:
+        raise ValueError(
+            "epsilon=0 is the exact closed form, which needs a grid with at most one "
+            f"axis longer than 1, not {grid.shape}. Use a small value such as "
+            f"epsilon={auto_epsilon(grid) / 2:.3g}, or 'auto'."
+        )
+    return epsilon
+
+
+def auto_epsilon(grid: Grid) -> float:
+    """Return the positive epsilon that suits a grid, closed form or not."""
+    medians = [float(np.median(gaps)) for gaps in grid.gaps if gaps.size]
+    return _AUTO_EPSILON_PER_GAP * min(medians, default=1.0)
+
+
+def check_real(
+    value: Any, name: str, *, allow_zero: bool = False, below: float = math.inf
+) -> float:
+    """Return a finite, positive parameter as a float."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and (0 < value < below or (allow_zero and value == 0)):
+        return abs(float(value))  # never -0.0
+    interval = f"{'[' if allow_zero else '('}0, {below})"
+    raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+
+
+def check_count(value: Any, name: str, *, minimum: int = 1) -> int:
+    """Return an integer parameter as an int."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if is_integer and value >= minimum:
+        return int(value)
+    raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+
+
+def check_max_iter(value: Any) -> int:
+    """Return an iteration limit that fits a C int; a larger one means "no limit"."""
+    return min(check_count(value, "max_iter"), _LARGEST_C_INT)
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return a boolean parameter as a bool."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return a parameter that is one of a few strings."""
+    if isinstance(value, str) and value in choices:
+        return value
+    listed = ", ".join(map(repr, choices))
+    raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
