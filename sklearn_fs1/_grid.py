@@ -161,15 +161,21 @@ class Grid:
 
 GridLike: TypeAlias = Grid | Sequence[int] | None
 
-# Reusing a grid reuses its arrays, which matters to callers with one small pair.
-_unit_grid = lru_cache(maxsize=8)(Grid)
-
 
 def as_grid(grid: Grid | Sequence[int]) -> Grid:
     """Turn a `grid=` argument other than None into a Grid."""
     if isinstance(grid, Grid):
         return grid
-    return _unit_grid(_check_shape(grid))
+    try:
+        return _unit_grid(*grid)
+    except TypeError:  # not a flat sequence
+        return Grid(grid)
+
+
+# A callable metric passes the same shape for every pair.
+@lru_cache(maxsize=8, typed=True)
+def _unit_grid(*shape: int) -> Grid:
+    return Grid(shape)
 
 
 def _check_shape(shape: Any) -> tuple[int, ...]:

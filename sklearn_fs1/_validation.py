@@ -1,17 +1,21 @@
 """The one path from a user's data to rows of unit mass."""
 
+import math
 from decimal import Decimal
 from itertools import zip_longest
 from numbers import Complex, Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from ._core._masses import scale_to_unit_mass
 from ._grid import FloatArray, Grid, GridLike, as_grid
 from ._memory import allocate
 from ._warnings import warn_caller
+
+Labels: TypeAlias = list[Any] | None
 
 _REAL_TYPES = (Real, Decimal, np.bool_)
 _N_ROWS_NAMED = 10
@@ -22,33 +26,40 @@ def check_pair(
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Return two histograms as new, flat float64 arrays of unit mass, and the grid."""
     u_array, v_array = as_real_array(u, "u"), as_real_array(v, "v")
-    _check_same_labels(u, v, "u", "v")
+    if u_array is not u:
+        check_same_labels(column_labels(u), column_labels(v), "u", "v")
     grid = _grid_of_pair(u_array.shape, v_array.shape, grid)
 
     pair = np.empty((2, grid.n_cells))
-    pair[0].reshape(u_array.shape)[...] = u_array
-    pair[1].reshape(v_array.shape)[...] = v_array
-    if not _scale_if_valid(pair):
+    u_flat, v_flat = pair[0], pair[1]
+    u_flat.reshape(u_array.shape)[...] = u_array
+    v_flat.reshape(v_array.shape)[...] = v_array
+    if not scale_to_unit_mass(pair):
         _check_masses(u_array, u, "u")
         _check_masses(v_array, v, "v")
-        _refuse_empty("v" if pair[0].any() else "u")
-    return pair[0], pair[1], grid
+        _refuse_empty("v" if u_flat.any() else "u")
+    return u_flat, v_flat, grid
 
 
 def check_collection(
     X: ArrayLike, grid: GridLike, name: str = "X", on_empty: str = "raise"
 ) -> tuple[FloatArray, Grid]:
     """Return histograms as new, flat float64 rows of unit mass, and the grid."""
-    array = as_collection(X, name)
+    return to_histograms(as_collection(X, name), X, grid, name, on_empty)
+
+
+def to_histograms(
+    array: NDArray[Any], source: object, grid: GridLike, name: str, on_empty: str
+) -> tuple[FloatArray, Grid]:
+    """Finish `check_collection` on the array that `as_collection(source)` gave."""
     grid = as_grid(array.shape[1:] if grid is None else grid)
     if array.shape[1:] not in (grid.shape, (grid.n_cells,)):
         _refuse_shape(f"Each row of {name}", array.shape[1:], grid)
 
     rows = flat_copy(array, name)
-    if not _scale_if_valid(rows):
-        _check_masses(array, X, name)
+    if not scale_to_unit_mass(rows):
+        _check_masses(array, source, name)
         fill_empty_rows(rows, name, on_empty)
-        scale_to_unit_mass(rows)
     return rows, grid
 
 
@@ -56,12 +67,37 @@ def check_collections(
     X: ArrayLike, Y: ArrayLike, grid: GridLike
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Check two collections that must share a grid."""
-    _check_same_labels(X, Y, "X", "Y")
+    check_same_labels(column_labels(X), column_labels(Y), "X", "Y")
     X_rows, X_grid = check_collection(X, grid, "X")
     Y_rows, Y_grid = check_collection(Y, grid, "Y")
     if X_grid != Y_grid:
         _refuse_mismatch("The rows of X and Y", X_grid.shape, Y_grid.shape)
     return X_rows, Y_rows, X_grid
+
+
+def check_distances(array: NDArray[Any], source: object) -> FloatArray:
+    """Return a precomputed matrix as C-contiguous float64, copied only if it is not."""
+    if array.ndim != 2:
+        raise ValueError(f"Precomputed distances must be a matrix, not {array.shape}.")
+    check_non_negative(array, source, "X", "Distances cannot be negative.")
+    is_ready = array.dtype == np.float64 and array.flags.c_contiguous
+    return array if is_ready and array.flags.aligned else flat_copy(array, "X")
+
+
+def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
+    """Return a non-negative weight per row."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = as_real_array(sample_weight, "sample_weight")
+    if weights.shape not in ((), (n_rows,)):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; give one weight for each of the "
+            f"{n_rows} rows."
+        )
+    check_non_negative(weights, None, "sample_weight", "Weights cannot be negative.")
+    if not weights.any():
+        raise ValueError("Every weight in sample_weight is zero; one must be positive.")
+    return np.full(n_rows, weights, dtype=np.float64)
 
 
 def as_collection(X: ArrayLike, name: str) -> NDArray[Any]:
@@ -133,7 +169,7 @@ def check_non_negative(
 
 
 def fill_empty_rows(rows: FloatArray, name: str, on_empty: str) -> None:
-    """Make rows without mass uniform, with a warning, or refuse them."""
+    """Make rows without mass uniform; `on_empty` is "raise", "warn" or "ignore"."""
     empty = np.flatnonzero(~rows.any(axis=1))
     if not empty.size:
         return
@@ -143,24 +179,9 @@ def fill_empty_rows(rows: FloatArray, name: str, on_empty: str) -> None:
     place = f"{'rows' if empty.size > 1 else 'row'} {listed} of {name}"
     if on_empty == "raise":
         _refuse_empty(place)
-    warn_caller(f"No mass in {place}: treated as uniform.")
-    rows[empty] = 1.0
-
-
-def scale_to_unit_mass(rows: FloatArray, peaks: FloatArray | None = None) -> None:
-    """Scale non-negative, non-empty rows in place."""
-    # With the peak at 1, the sum can neither overflow nor be subnormal.
-    rows /= rows.max(axis=1, keepdims=True) if peaks is None else peaks
-    rows /= rows.sum(axis=1, keepdims=True)
-
-
-def _scale_if_valid(rows: FloatArray) -> bool:
-    """Scale rows to unit mass if all are histograms; else leave them as they are."""
-    peaks = rows.max(axis=1, keepdims=True)
-    valid = rows.min() >= 0 and peaks.min() > 0 and peaks.max() < np.inf
-    if valid:
-        scale_to_unit_mass(rows, peaks)
-    return bool(valid)
+    if on_empty == "warn":
+        warn_caller(f"No mass in {place}: treated as uniform.")
+    rows[empty] = 1 / rows.shape[1]
 
 
 def _check_masses(array: NDArray[Any], source: object, name: str) -> None:
@@ -181,7 +202,8 @@ def _grid_of_pair(
                 f"u and v must be arrays of one or more cells; got shape {grid}."
             )
     grid = as_grid(grid)
-    fitting = (grid.shape, (grid.n_cells,), (1, grid.n_cells), (1, *grid.shape))
+    shape, n_cells = grid.shape, grid.n_cells
+    fitting = (shape, (n_cells,), (1, n_cells), (1, *shape))
     if u_shape not in fitting:
         _refuse_shape("u", u_shape, grid)
     if v_shape not in fitting:
@@ -267,19 +289,25 @@ def _objects_to_floats(values: Any, name: str) -> FloatArray:
     )
 
 
-def _labels(values: Any) -> list[Any] | None:
+def column_labels(values: Any) -> Labels:
     """Return the columns of a frame, or the names that index a series."""
     if hasattr(values, "iloc") and values.ndim == 1:
         is_named = all(isinstance(label, str) for label in values.index)
         return list(values.index) if is_named else None
-    return list(values.columns) if hasattr(values, "columns") else None
+    if not hasattr(values, "columns"):
+        return None
+    # Plain types only, since estimators keep the labels and may be pickled.
+    return [
+        label if isinstance(label, Real) and math.isfinite(label) else str(label)
+        for label in values.columns
+    ]
 
 
-def _check_same_labels(first: Any, second: Any, *names: str) -> None:
-    first_labels, second_labels = _labels(first), _labels(second)
-    if first_labels is None or second_labels is None:
+def check_same_labels(first: Labels, second: Labels, *names: str) -> None:
+    """Refuse two inputs whose cells are labelled differently."""
+    if first is None or second is None:
         return
-    for i, (a, b) in enumerate(zip_longest(first_labels, second_labels)):
+    for i, (a, b) in enumerate(zip_longest(first, second)):
         if a != b:
             raise ValueError(
                 f"Column {i} is {a!r} in {names[0]} but {b!r} in {names[1]}. Give both "
@@ -292,7 +320,7 @@ def _locate(is_bad: NDArray[np.bool_], source: object, name: str) -> str:
     index = tuple(map(int, np.unravel_index(is_bad.argmax(), is_bad.shape)))
     if not index:
         return name
-    labels = _labels(source)
+    labels = column_labels(source)
     column = repr(labels[index[-1]] if labels else index[-1])
     if len(index) == 1:
         return f"entry {column} of {name}"

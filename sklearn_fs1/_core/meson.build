@@ -7,3 +7,8 @@ py.install_sources(
 )
 
 py.extension_module('_machine', '_machine.pyx', dependencies: openmp, install: true, subdir: core)
+
+foreach name : ['_kmedoids', '_masses']
+  py.install_sources(name + '.pyi', subdir: core)
+  py.extension_module(name, name + '.pyx', install: true, subdir: core)
+endforeach

@@ -1,0 +1,3 @@
+from .._grid import FloatArray
+
+def scale_to_unit_mass(rows: FloatArray) -> bool: ...
