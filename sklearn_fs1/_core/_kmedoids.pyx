@@ -21,17 +21,16 @@ cdef double ROUNDING = 1e-12
 
 def is_symmetric(const double[:, ::1] matrix, double rtol):
     """Tell whether a non-negative square matrix equals its transpose to `rtol`."""
-    cdef Py_ssize_t n = matrix.shape[0], band, i, j
+    cdef Py_ssize_t n = matrix.shape[0], band = 0, i, j
     cdef bint differs = False
     with nogil:
         # A band of columns at a time, so that the transposed reads stay in cache.
-        for band in range(0, n, TILE):
+        while band < n and not differs:
             poll_signals(band)
             for i in range(band, n):
                 for j in range(band, min(band + TILE, n)):
                     differs |= fabs(matrix[i, j] - matrix[j, i]) > rtol * matrix[i, j]
-            if differs:
-                break
+            band += TILE
     return not differs
 
 
