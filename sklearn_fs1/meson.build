@@ -1,6 +1,11 @@
 py.install_sources(
   '__init__.py',
+  '_attempts.py',
+  '_dispatch.py',
+  '_engine.py',
   '_grid.py',
+  '_layout.py',
+  '_schedule.py',
   '_memory.py',
   '_options.py',
   '_validation.py',

@@ -34,4 +34,5 @@ def max_threads():
 
 def instruction_sets():
     """Return the instruction sets that this CPU runs, narrowest first."""
-    return ["baseline"] + ["avx2"] * FS1_AVX2 + ["avx512"] * FS1_AVX512
+    runs = {"baseline": True, "avx2": FS1_AVX2, "avx512": FS1_AVX512}
+    return [name for name in runs if runs[name]]

@@ -2,13 +2,63 @@ core = 'sklearn_fs1/_core'
 
 py.install_sources(
   '__init__.py',
+  '_exact.pyi',
+  '_kmedoids.pyi',
   '_machine.pyi',
+  '_masses.pyi',
+  '_solver.pyi',
   subdir: core,
 )
 
-py.extension_module('_machine', '_machine.pyx', dependencies: openmp, install: true, subdir: core)
+# Cython's memoryview support takes longer to compile than our loops, so it is shared.
+cython = find_program(meson.get_compiler('cython').cmd_array()[0])
+shared = ['--shared=sklearn_fs1._core._cyutility']
+py.extension_module(
+  '_cyutility',
+  custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
+  install: true,
+  subdir: core,
+)
 
-foreach name : ['_kmedoids', '_masses']
-  py.install_sources(name + '.pyi', subdir: core)
-  py.extension_module(name, name + '.pyx', install: true, subdir: core)
+foreach name : ['_kmedoids', '_machine', '_masses']
+  py.extension_module(
+    name,
+    name + '.pyx',
+    cython_args: shared,
+    dependencies: openmp,
+    install: true,
+    subdir: core,
+  )
+endforeach
+
+# The vector loops are built once per instruction set. Nothing wider than the baseline
+# is imported before `_machine` has asked the CPU.
+instruction_sets = {'baseline': ['-DFS1_VECTOR_BYTES=16']}
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {
+    'avx2': ['-DFS1_VECTOR_BYTES=32', '-mavx2', '-mfma'],
+    'avx512': ['-DFS1_VECTOR_BYTES=64', '-mavx2', '-mfma', '-mavx512f', '-mavx512dq'],
+  }
+endif
+
+# Only inlining turns flags such as `tropical` into constants.
+force_inline = ['-DCYTHON_INLINE=inline __attribute__((always_inline))']
+
+foreach simd, simd_flags : instruction_sets
+  foreach name, recipe : {
+    '_exact': ['_exact.pyx', []],
+    '_solver32': ['_solver.pyx', ['-DFS1_SINGLE']],
+    '_solver64': ['_solver.pyx', []],
+  }
+    module = name + '_' + simd
+    py.extension_module(
+      module,
+      recipe[0],
+      c_args: simd_flags + recipe[1] + force_inline,
+      cython_args: shared + ['--module-name', 'sklearn_fs1._core.' + module],
+      dependencies: openmp,
+      install: true,
+      subdir: core,
+    )
+  endforeach
 endforeach

@@ -1,0 +1,86 @@
+"""FS-1 on a list of pairs: a quick attempt, and a careful one for those it fails."""
+
+import math
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._dispatch import solver_module
+from ._grid import FloatArray, IndexArray
+from ._layout import Layout, lay_out
+from ._options import SolverOptions
+from ._schedule import LEAST_EPSILON_PER_EXTENT_IN_FLOAT32, distance_schedule
+
+_LEAST_TOL_IN_FLOAT32 = 1e-4
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The pairs (X[rows], Y[cols]), and the means to run them."""
+
+    X: FloatArray
+    Y: FloatArray
+    rows: IndexArray
+    cols: IndexArray
+    n_threads: int
+    cancel: Event | None = None
+
+    def select(self, which: IndexArray | slice) -> Self:
+        return replace(self, rows=self.rows[which], cols=self.cols[which])
+
+
+def estimate(pairs: Pairs, options: SolverOptions) -> NDArray[Any]:
+    """Solve each pair to `options.tol`, within `options.max_iter` in all."""
+    layout = lay_out(options.grid, solver_module().N_LANES)
+    # Several times what ordinary pairs need.
+    n_digits = max(-math.log10(max(options.tol, 1e-15)), 3)
+    budget = int(n_digits * (100 + math.sqrt(options.grid.n_cells)))
+    if 2 * budget > options.max_iter:
+        budget = options.max_iter
+    found = attempt(pairs, options, budget, single=_suits_float32(layout, options))
+
+    failed = (found["error"] > options.tol).nonzero()[0]
+    if failed.size:
+        left = options.max_iter - found["n_iter"][failed]
+        can_retry = left > distance_schedule(layout, options, True, False).main_stage
+        failed, left = failed[can_retry], left[can_retry]
+    if failed.size:
+        second = attempt(pairs.select(failed), options, left, careful=True)
+        is_better = second["error"] < found["error"][failed]
+        found[failed[is_better]] = second[is_better]
+    return found
+
+
+def attempt(
+    pairs: Pairs,
+    options: SolverOptions,
+    max_iter: FloatArray | int,
+    *,
+    single: bool = False,
+    careful: bool = False,
+    potential: FloatArray | None = None,
+) -> NDArray[Any]:
+    """Run the compiled solver once, and return a record per pair.
+
+    `lower` and `upper` bracket the exact W1, up to rounding. `error` estimates how far
+    `value` is from its limit, relatively. `potential` receives that of a lone pair.
+    """
+    solver = solver_module(single)
+    layout = lay_out(options.grid, solver.N_LANES)
+    schedule = distance_schedule(layout, options, careful, single)
+    found = np.empty(len(pairs.rows), solver.OUTCOME)
+    found["max_iter"] = max_iter
+    solver.solve_pairs(pairs, found, layout, schedule, options.cancel_shared, potential)
+    return found
+
+
+def _suits_float32(layout: Layout, options: SolverOptions) -> bool:
+    least = LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 * layout.extent
+    return (
+        len(layout.axes) > 1
+        and options.tol >= _LEAST_TOL_IN_FLOAT32
+        and least <= options.epsilon / layout.unit <= layout.extent
+    )

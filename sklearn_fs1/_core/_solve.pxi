@@ -1,0 +1,184 @@
+# The solver loop: stages of falling epsilon, each in rounds of iterations and a check.
+#
+# The pairs of a batch go through the stages together. One that is done waits with its
+# lanes frozen, so its result does not depend on its company.
+
+from libc.math cimport INFINITY, pow, sqrt
+
+# Islands of mass with a slight imbalance converge only this close to 2.
+cdef double GREATEST_OMEGA = 1.9999
+# The most by which 2 - omega shrinks after a slow round, and grows after an overshoot.
+cdef double OMEGA_RISE = 0.75, OMEGA_FALL = 3
+
+# A row of `Schedule.stages`.
+cdef struct Stage:
+    double epsilon, tol, omega, round_length
+
+# The fields of a `Schedule`.
+cdef struct Rules:
+    const Stage* stages
+    int n_stages, main_stage
+    bint accelerate, stop_on_marginals
+    double guarantee, noise, blur
+
+# What is known of a pair. `max_iter` comes in, and `error` is what `tol` limits.
+cdef struct Outcome:
+    double max_iter, n_iter, error, value, lower, upper
+
+cdef struct Progress:
+    bint wanted  # takes part in the next stage
+    bint running  # takes part in the next round
+    double n_iter, limit, omega
+    double cost, correction, repair, error
+
+
+cdef double better_omega(double omega, double rate) noexcept nogil:
+    """Raise omega towards the optimum for an observed rate, by the theory of SOR."""
+    if not rate > omega - 1:
+        return omega
+    rate = min(rate, 1)
+    cdef double plain_rate = min((rate + omega - 1) ** 2 / (rate * omega * omega), 1)
+    cdef double optimum = 2 / (1 + sqrt(1 - plain_rate))
+    # In steps, because a plateau looks like slow convergence but ends by itself.
+    return min(optimum, 2 - OMEGA_RISE * (2 - omega), GREATEST_OMEGA)
+
+
+cdef void iterate(
+    Workspace ws, Rules* rules, Stage stage, Progress* pairs
+) noexcept nogil:
+    """Make one round of iterations on the running pairs."""
+    cdef Job job
+    cdef vec allowed = splat(0)
+    cdef double count, longest = 0
+    cdef int i, step
+    job.plain, job.factor = not rules.accelerate, splat(0)
+    for i in range(ws.n_pairs):
+        if pairs[i].running:
+            count = min(stage.round_length, pairs[i].limit - pairs[i].n_iter)
+            pairs[i].n_iter += count
+            longest = max(longest, count)
+            set_pair(ws, &allowed, i, count)
+            set_pair(ws, &job.factor, i, pairs[i].omega - 1)
+    for step in range(<int>longest):
+        job.chosen = greater(allowed, splat(step))
+        half_step(ws, &job, SOURCES, A)
+        half_step(ws, &job, SINKS, B)
+    plain_step(ws, SOURCES, BALANCED)
+
+
+cdef void record(
+    Workspace ws, Rules* rules, Measures* found, int i, Progress* pair
+) noexcept nogil:
+    pair.cost = pair_sum(ws, found.cost, i)
+    pair.correction = pair_sum(ws, found.correction, i)
+    pair.repair = pair_sum(ws, found.repair, i)
+    if rules.stop_on_marginals:
+        pair.error = pair_sum(ws, found.marginal_error, i)
+    else:
+        pair.error = max(pair.repair - rules.noise, 0) / max(pair.cost, TINY)
+
+
+cdef void converge(
+    Workspace ws, Rules* rules, Stage stage, Progress* pairs
+) noexcept nogil:
+    """Iterate at one epsilon until every pair meets the tolerance or its limit."""
+    cdef Measures found
+    cdef Progress* pair
+    cdef double old_error, rate
+    cdef int i
+    cdef bint any_running = True, is_first = True
+    while any_running and not ws.interrupt.raised:
+        iterate(ws, rules, stage, pairs)
+        if stage.tol == INFINITY:
+            return
+        found = measure(ws)
+        any_running = False
+        for i in range(ws.n_pairs):
+            pair = &pairs[i]
+            if not pair.running:
+                continue
+            old_error = pair.error
+            record(ws, rules, &found, i, pair)
+            pair.running = pair.error > stage.tol and pair.n_iter < pair.limit
+            any_running |= pair.running
+            if is_first or not pair.running:
+                continue
+            rate = pow(pair.error / old_error, 1 / stage.round_length)
+            pair.omega = better_omega(pair.omega, rate)
+            if pair_sum(ws, found.slope, i) < 0:
+                pair.omega = max(2 - OMEGA_FALL * (2 - pair.omega), stage.omega)
+        is_first = False
+
+
+cdef void conclude(
+    Rules* rules, int index, double lower, Progress* pair, Outcome* outcome
+) noexcept nogil:
+    """Take a stage's result, and decide whether the pair needs the next stage.
+
+    Stages past the main one sharpen the bounds until they prove the value good. It
+    is replaced only if they prove their own value first.
+    """
+    cdef double tol = rules.stages[index].tol, value = pair.cost + pair.correction
+    outcome.n_iter = pair.n_iter
+    outcome.upper = min(outcome.upper, pair.cost + pair.repair)
+    outcome.lower = min(max(outcome.lower, lower), outcome.upper)
+    value = max(min(value, pair.cost + pair.repair), outcome.lower)
+    if index == rules.main_stage:
+        outcome.value = pair.cost if rules.stop_on_marginals else value
+        outcome.error = max(pair.error, rules.blur / max(pair.cost, TINY))
+
+    pair.wanted = False
+    if rules.guarantee == INFINITY or outcome.error > tol:
+        return
+    cdef double limit = (1 + rules.guarantee) * outcome.lower
+    if outcome.value <= limit:
+        return
+    if pair.error > tol:
+        value = outcome.upper
+    if value <= limit:
+        outcome.value = value
+    elif pair.n_iter < outcome.max_iter and index + 1 < rules.n_stages:
+        pair.wanted = True
+    else:
+        outcome.error = 1 - outcome.lower / outcome.value
+
+
+cdef void solve(Workspace ws, Rules* rules, Outcome* outcomes) noexcept nogil:
+    """Solve the loaded pairs that have a `max_iter`, starting from the scaling in A."""
+    cdef Progress[MOST_LANES] pairs
+    cdef Stage stage
+    cdef vec lower
+    cdef double previous = INFINITY
+    cdef int index, i
+    cdef bint any_wanted
+    for i in range(ws.n_pairs):
+        pairs[i].wanted, pairs[i].n_iter = outcomes[i].max_iter > 0, 0
+        outcomes[i].upper = INFINITY if pairs[i].wanted else 0
+    ws.epsilon = rules.stages[0].epsilon
+    clear_field(ws, W)
+    clear_field(ws, HISTORY)
+    build_kernel(ws)
+
+    for index in range(rules.n_stages):
+        stage = rules.stages[index]
+        if index > 0:
+            lower_epsilon(ws, previous, stage.epsilon)
+            previous = rules.stages[index - 1].epsilon
+        prime(ws, SINKS)
+        plain_step(ws, SINKS, B)
+        for i in range(ws.n_pairs):
+            pairs[i].running, pairs[i].omega = pairs[i].wanted, stage.omega
+            pairs[i].n_iter += 1
+            # Each stage up to the main one needs an iteration.
+            pairs[i].limit = outcomes[i].max_iter - max(rules.main_stage - index, 0)
+        converge(ws, rules, stage, pairs)
+        if index < rules.main_stage:
+            continue
+
+        lower, any_wanted = lower_bound(ws, previous), False
+        for i in range(ws.n_pairs):
+            if pairs[i].wanted:
+                conclude(rules, index, pair_sum(ws, lower, i), &pairs[i], &outcomes[i])
+                any_wanted |= pairs[i].wanted
+        if not any_wanted:
+            return

@@ -1,0 +1,194 @@
+"""FS-1 on batches of pairs. Built once per instruction set and precision."""
+
+cimport cython
+from cython.parallel cimport prange, threadid
+
+from ._lanes cimport (
+    FLUSH_SUBNORMALS, LANES, SCALING_LIMIT, TINY, choose, get_float_mode,
+    greater, lane, larger, magnitude, mask, real, rotate, set_float_mode, set_lane,
+    smaller, splat, vec, vexp, vlog,
+)
+
+import numpy as np
+
+cdef extern from *:
+    Py_ssize_t fetch_add "__sync_fetch_and_add"(Py_ssize_t* total, int amount) nogil
+
+DTYPE = np.dtype(f"f{sizeof(real)}")
+N_LANES = LANES
+OUTCOME = np.dtype(
+    [(name, float) for name in ("max_iter", "n_iter", "error", "value", "lower", "upper")]
+)
+
+include "_interrupt.pxi"
+include "_workspace.pxi"
+include "_sweep.pxi"
+include "_absorb.pxi"
+include "_update.pxi"
+include "_measure.pxi"
+include "_cells.pxi"
+include "_solve.pxi"
+
+
+cdef Rules rules_of(schedule, const double[:, ::1] stages):
+    return Rules(
+        <const Stage*>&stages[0, 0], len(stages), schedule.main_stage,
+        schedule.accelerate, schedule.stop_on_marginals, schedule.guarantee,
+        schedule.noise, schedule.blur,
+    )
+
+
+@cython.final
+cdef class Batches:
+    """A list of pairs, cut into batches that fill the lanes."""
+
+    cdef:
+        const double[:, ::1] X, Y
+        const Py_ssize_t[::1] rows, cols
+        Outcome[::1] outcomes
+        Rules rules
+        double unit
+        bint cancel_shared
+
+    cdef void solve(self, Workspace ws, Py_ssize_t batch) noexcept nogil:
+        cdef Outcome[MOST_LANES] outcomes
+        cdef double[MOST_LANES] scales
+        cdef Py_ssize_t first = batch * ws.n_pairs
+        cdef int i, n_pairs = min(ws.n_pairs, self.rows.shape[0] - first)
+        cdef const double* u
+        cdef const double* v
+        cdef unsigned int mode = get_float_mode()
+        set_float_mode(FLUSH_SUBNORMALS)
+
+        memset(outcomes, 0, sizeof(outcomes))
+        clear_field(ws, U)
+        clear_field(ws, V)
+        for i in range(n_pairs):
+            u, v = &self.X[self.rows[first + i], 0], &self.Y[self.cols[first + i], 0]
+            if self.cancel_shared:
+                scales[i] = scatter_difference(ws, u, v, i)
+            else:
+                scales[i] = 1
+                scatter(ws, u, U, i)
+                scatter(ws, v, V, i)
+            if scales[i] > 0:
+                outcomes[i].max_iter = self.outcomes[first + i].max_iter
+        drop_negligible(ws, U)
+        drop_negligible(ws, V)
+        copy_field(ws, U, A)
+        solve(ws, &self.rules, outcomes)
+
+        set_float_mode(mode)
+        for i in range(n_pairs):
+            outcomes[i].value = outcomes[i].value * scales[i] * self.unit
+            outcomes[i].lower = outcomes[i].lower * scales[i] * self.unit
+            outcomes[i].upper = outcomes[i].upper * scales[i] * self.unit
+            self.outcomes[first + i] = outcomes[i]
+
+
+def solve_pairs(
+    pairs, outcomes, layout, schedule, bint cancel_shared, double[::1] potential
+):
+    """Fill `outcomes` for the pairs (X[rows], Y[cols]).
+
+    `potential` receives the one behind the lower bound, if there is only one pair.
+    """
+    cdef Interrupt interrupt = Interrupt(pairs.cancel)
+    cdef Batches batches = Batches()
+    batches.X, batches.Y = pairs.X, pairs.Y
+    batches.rows, batches.cols = pairs.rows, pairs.cols
+    batches.outcomes, batches.cancel_shared = outcomes, cancel_shared
+    batches.unit = layout.unit
+    batches.rules = rules_of(schedule, schedule.stages)
+
+    cdef int n_threads = pairs.n_threads
+    cdef Py_ssize_t n_lanes = len(outcomes) * layout.segments
+    cdef Py_ssize_t batch, n_batches = (n_lanes + LANES - 1) // LANES
+    cdef Workspace ws
+    if layout.shares_pairs(n_batches, n_threads):
+        ws = Workspace(layout, n_threads, interrupt, True)
+        with nogil:
+            for batch in range(n_batches):
+                if not interrupt.raised:
+                    batches.solve(ws, batch)
+        if potential is not None:
+            gather(ws, SPARE_TOO, &potential[0])
+    else:
+        spread(batches, n_batches, layout, min(n_threads, n_batches), interrupt)
+    interrupt.check()
+
+
+cdef int spread(
+    Batches batches, Py_ssize_t n_batches, layout, int n_threads, Interrupt interrupt
+) except -1:
+    """Give each thread whole batches."""
+    spaces = [Workspace(layout, 1, interrupt, i == 0) for i in range(n_threads)]
+    cdef size_t[::1] addresses = np.array([id(ws) for ws in spaces], np.uintp)
+    cdef Py_ssize_t n_taken = 0, n_done = 0
+    cdef Py_ssize_t batch
+    cdef int worker
+    for worker in prange(
+        n_threads, nogil=True, schedule="static", chunksize=1, num_threads=n_threads
+    ):
+        while True:
+            batch = fetch_add(&n_taken, 1)
+            if batch >= n_batches:
+                break
+            if not interrupt.raised:
+                batches.solve(<Workspace><void*>addresses[worker], batch)
+            fetch_add(&n_done, 1)
+        # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
+        while worker == 0 and fetch_add(&n_done, 0) < n_batches:
+            interrupt.idle()
+    return 0
+
+
+def solve_plan(
+    const double[::1] u, const double[::1] v, const double[::1] start,
+    double[:, ::1] state, Outcome[::1] outcome, layout, schedule, int n_threads,
+):
+    """Solve one pair as given, from a = `start`, and put (w, a, b) in `state`.
+
+    Return how often the scalings were absorbed to prevent an overflow.
+    """
+    cdef Interrupt interrupt = Interrupt(None)
+    cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
+    cdef Rules rules = rules_of(schedule, schedule.stages)
+    cdef Outcome[MOST_LANES] outcomes
+    with nogil:
+        set_float_mode(FLUSH_SUBNORMALS)
+        memset(outcomes, 0, sizeof(outcomes))
+        outcomes[0].max_iter = outcome[0].max_iter
+        load(ws, &u[0], U)
+        load(ws, &v[0], V)
+        load(ws, &start[0], A)
+        solve(ws, &rules, outcomes)
+        gather(ws, W, &state[0, 0])
+        gather(ws, BALANCED, &state[1, 0])
+        gather(ws, B, &state[2, 0])
+        outcome[0] = outcomes[0]
+        set_float_mode(interrupt.caller_mode)
+    interrupt.check()
+    return ws.n_absorptions
+
+
+def multiply(
+    double[:, ::1] vectors, const double[::1] w, double epsilon, bint transpose, layout,
+    int n_threads,
+):
+    """Replace each row of `vectors` by its product with G or with its transpose."""
+    cdef Interrupt interrupt = Interrupt(None)
+    cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
+    cdef Py_ssize_t row
+    ws.epsilon = epsilon
+    with nogil:
+        set_float_mode(FLUSH_SUBNORMALS)
+        load(ws, &w[0], W)
+        build_kernel(ws)
+        for row in range(vectors.shape[0]):
+            if not interrupt.raised:
+                load(ws, &vectors[row, 0], A)
+                sweep_axes(ws, product_kernel, transpose, A, A, 0, ws.n_axes)
+                gather(ws, A, &vectors[row, 0])
+        set_float_mode(interrupt.caller_mode)
+    interrupt.check()

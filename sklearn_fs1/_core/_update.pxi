@@ -1,0 +1,114 @@
+# Sinkhorn's half step.
+#
+# A product ends on the axis with which the next one begins. So one visit to each of
+# those lines finishes a product, updates the scaling and starts the next product,
+# while the line is in cache. SWEPT carries the unfinished product between half steps.
+
+cdef inline vec relaxed(vec old, vec mass, vec product, vec excess) noexcept nogil:
+    """Make Sinkhorn's step, and go `excess` times as far again.
+
+    With d = new / old - 1, the point beyond the optimum where the dual objective is
+    back at its old level is new * (1 + d - d^2 / 3 + ...). Cutting the series there
+    falls short on either side, so every step gains and the iteration cannot cycle.
+    """
+    cdef vec ratio = mass / larger(old * product, splat(TINY))
+    cdef vec r = smaller(larger(ratio, splat(0.5)), splat(2.5))
+    cdef vec third = excess * splat(1.0 / 3)
+    return old * ratio * ((splat(5) * third - third * r) * r + (splat(1) - splat(4) * third))
+
+
+cdef inline void update_lines(
+    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out,
+    bint plain,
+) noexcept nogil:
+    cdef Axis axis = job.axis
+    cdef Scan scan = scan_of(ws, thread, 0)
+    cdef Edges edges
+    cdef vec* mass
+    cdef vec* scaling
+    cdef vec product, new, excess = job.factor, peak = splat(0)
+    cdef mask chosen = job.chosen
+    cdef Py_ssize_t line, start, i, at
+    for line in range(first, last):
+        start = line_start(axis, line)
+        edges = edges_of(ws, job, start)
+        mass = line_of(ws, U + job.side, start, axis)
+        scaling = line_of(ws, job.target, start, axis)
+        sweep(ws, axis, line_of(ws, job.source, start, axis), edges, scan, False)
+        for i in range(axis.length):
+            at, product = i * axis.stride, swept(scan, edges, i, False)
+            if plain:
+                new = mass[at] / larger(product, splat(TINY))
+            else:
+                new = relaxed(scaling[at], mass[at], product, excess)
+            scaling[at] = new = choose(chosen, new, scaling[at])
+            peak = larger(peak, new)
+        if job.onward:
+            edges = transposed(edges)
+            sweep(ws, axis, scaling, edges, scan, False)
+            store_swept(axis, scan, edges, line_of(ws, SWEPT, start, axis), False)
+    out.peak = peak
+
+
+cdef void update_kernel(
+    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
+) noexcept nogil:
+    if job.plain:
+        update_lines(ws, job, first, last, thread, out, True)
+    else:
+        update_lines(ws, job, first, last, thread, out, False)
+
+
+cdef void prime(Workspace ws, int side) noexcept nogil:
+    """Start the product that a half step for `side` will finish."""
+    sweep_axes(ws, product_kernel, side, B - side, SWEPT, 0, ws.n_axes - 1)
+
+
+cdef inline int primed(Workspace ws, int side) noexcept nogil:
+    return SWEPT if ws.n_axes > 1 else B - side
+
+
+cdef bint find_overflow(Workspace ws, vec peak, mask* chosen) noexcept nogil:
+    """Choose the pairs whose scalings grew too large, and tell if there are any."""
+    cdef vec flags = splat(0)
+    cdef bint found = False
+    cdef int i
+    for i in range(LANES):
+        found |= lane(peak, i) > SCALING_LIMIT
+    if found:
+        for i in range(ws.n_pairs):
+            set_pair(ws, &flags, i, pair_max(ws, peak, i) > SCALING_LIMIT)
+        chosen[0] = greater(flags, splat(0))
+    return found
+
+
+cdef void half_step(Workspace ws, Job* job, int side, int target) noexcept nogil:
+    """Update a scaling in the chosen lanes, absorbing first where that is needed.
+
+    A step into BALANCED leaves the iteration where it was.
+    """
+    cdef Job again
+    aim(job, ws, ws.n_axes - 1 if side == SOURCES else 0, side)
+    job.source, job.target = primed(ws, side), target
+    job.onward = ws.n_axes > 1 and target != BALANCED
+    cdef Totals totals = run(ws, update_kernel, job, job.axis.n_lines)
+
+    again = job[0]
+    if find_overflow(ws, totals.peak, &again.chosen):
+        # The other side is intact, so the step can be made again, exactly.
+        ws.n_absorptions += 1
+        absorb(ws, 1 - side, again.chosen)
+        prime(ws, side)
+        again.plain = True
+        run(ws, update_kernel, &again, job.axis.n_lines)
+        if target == BALANCED:
+            again.target = A
+            run(ws, update_kernel, &again, job.axis.n_lines)
+    if job.onward:
+        sweep_axes(ws, product_kernel, 1 - side, SWEPT, SWEPT, 1, ws.n_axes - 1)
+
+
+cdef void plain_step(Workspace ws, int side, int target) noexcept nogil:
+    cdef Job job
+    job.plain, job.chosen = True, all_lanes()
+    half_step(ws, &job, side, target)

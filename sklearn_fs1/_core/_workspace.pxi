@@ -1,0 +1,218 @@
+# The memory of one batch of pairs, and the loop that spreads a kernel over it.
+# `_layout.py` explains how cells map to vectors and lanes.
+
+from libc.string cimport memcpy, memset
+
+# Rows of `Workspace.memory`. A field holds one number per cell.
+cdef enum:
+    U, V  # masses of the sources and of the sinks
+    A, B  # their scalings: the plan is diag(a) G diag(b)
+    W  # the absorbed potential, from which G is made
+    SWEPT  # the scaling last updated, swept along all axes but one
+    BALANCED  # the `a` that meets u exactly, given b
+    RESIDUAL  # v minus what (BALANCED, B) delivers
+    HISTORY  # the sources' potential at the previous epsilon
+    OLD_B  # b as of the previous check
+    SPARE, SPARE_TOO
+    GAPS  # not a field: the gaps of each axis in turn
+    EDGES  # from here two fields per axis: forward and backward coefficients
+
+# A side of the plan is also the offset from U to its mass and from A to its scaling.
+cdef enum:
+    SOURCES, SINKS
+
+cdef enum:
+    MOST_LANES = 16
+
+cdef struct Axis:
+    Py_ssize_t length  # vectors in a line
+    Py_ssize_t stride
+    Py_ssize_t n_lines
+    Py_ssize_t first_gap
+    Py_ssize_t segments  # lanes that continue one line
+
+# What a kernel hands back: sums over its cells, and one maximum.
+cdef struct Totals:
+    vec first, second, third, peak
+
+# The arguments of a kernel; each one reads only some.
+cdef struct Job:
+    Axis axis
+    int forward, backward  # the coefficient fields of that axis
+    int source, other, target  # fields
+    int side
+    bint plain  # no over-relaxation
+    bint onward  # also prepare what comes next
+    vec factor
+    mask chosen  # the lanes that may change
+
+
+@cython.final
+cdef class Workspace:
+    cdef:
+        real[:, ::1] memory
+        real[:, ::1] scans, partial_totals
+        const Py_ssize_t[:, ::1] axes, repair_axes
+        const Py_ssize_t[::1] row_slots, column_slots
+        Interrupt interrupt
+        Py_ssize_t size
+        int n_axes, segments, n_pairs, n_parts, n_threads
+        bint is_caller
+        vec segment  # each lane's place among those of its pair
+        double epsilon
+        Py_ssize_t n_absorptions
+
+    def __cinit__(self, layout, int n_threads, Interrupt interrupt, bint is_caller):
+        cdef int i
+        self.axes, self.repair_axes = layout.axes, layout.repair_axes
+        self.row_slots, self.column_slots = layout.row_slots, layout.column_slots
+        self.size, self.n_parts = layout.size, layout.n_parts
+        self.n_axes, self.segments = len(self.axes), layout.segments
+        self.n_pairs = LANES // self.segments
+        self.n_threads = min(n_threads, self.n_parts)
+        self.interrupt, self.is_caller = interrupt, is_caller
+        for i in range(LANES):
+            set_lane(self.segment, i, i % self.segments)
+
+        row_room = max(self.size, len(layout.gaps))
+        memory = empty_vectors(EDGES + 2 * self.n_axes, row_room)
+        memory[GAPS, :layout.gaps.size] = layout.gaps.ravel()
+        self.memory = memory
+        self.scans = empty_vectors(4 * self.n_threads, layout.longest_line + 1)
+        self.partial_totals = empty_vectors(self.n_parts, sizeof(Totals) // sizeof(vec))
+
+
+cdef empty_vectors(Py_ssize_t n_rows, Py_ssize_t n_vectors):
+    """Allocate rows that start on cache lines, and in different cache sets."""
+    cdef Py_ssize_t per_line = 64 // sizeof(real)
+    cdef Py_ssize_t width = ((n_vectors * LANES // per_line + 1) | 1) * per_line
+    block = np.empty(n_rows * width + per_line, DTYPE)
+    cdef real[::1] view = block
+    cdef Py_ssize_t skip = (-<size_t>&view[0] % 64) // sizeof(real)
+    return block[skip:skip + n_rows * width].reshape(n_rows, width)
+
+
+cdef inline vec* span(
+    Workspace ws, int field, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    """View a field as vectors from `first`; a checked build also tests `last`."""
+    cdef real* start = &ws.memory[field, first * LANES]
+    cdef real* _end = &ws.memory[field, last * LANES + LANES - 1]
+    return <vec*>start
+
+
+cdef inline vec* whole(Workspace ws, int field) noexcept nogil:
+    return span(ws, field, 0, ws.size - 1)
+
+
+cdef inline vec* line_of(
+    Workspace ws, int field, Py_ssize_t start, Axis axis
+) noexcept nogil:
+    return span(ws, field, start, start + (axis.length - 1) * axis.stride)
+
+
+cdef inline vec* gaps_of(Workspace ws, Axis axis) noexcept nogil:
+    return span(ws, GAPS, axis.first_gap, axis.first_gap + axis.length - 1)
+
+
+cdef inline Py_ssize_t line_start(Axis axis, Py_ssize_t line) noexcept nogil:
+    if axis.stride == 1:
+        return line * axis.length
+    if line < axis.stride:  # spares the outermost axis a division
+        return line
+    return line + line // axis.stride * axis.stride * (axis.length - 1)
+
+
+cdef inline void aim(Job* job, Workspace ws, int axis, int side) noexcept nogil:
+    """Point a job along an axis: of G towards the sources, of G^T towards the sinks."""
+    job.axis = (<Axis*>&ws.axes[axis, 0])[0]
+    job.side = side
+    job.forward = EDGES + 2 * axis + side
+    job.backward = EDGES + 2 * axis + 1 - side
+
+
+cdef inline double pair_sum(Workspace ws, vec values, int pair) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(pair * ws.segments, (pair + 1) * ws.segments):
+        total += lane(values, i)
+    return total
+
+
+cdef inline double pair_max(Workspace ws, vec values, int pair) noexcept nogil:
+    cdef double peak = 0
+    cdef int i
+    for i in range(pair * ws.segments, (pair + 1) * ws.segments):
+        peak = max(peak, lane(values, i))
+    return peak
+
+
+cdef inline void set_pair(
+    Workspace ws, vec* values, int pair, double value
+) noexcept nogil:
+    cdef int i
+    for i in range(pair * ws.segments, (pair + 1) * ws.segments):
+        set_lane(values[0], i, value)
+
+
+# A kernel handles the lines, or the vectors, from `first` up to `last`.
+ctypedef void (*Kernel)(
+    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
+) noexcept nogil
+
+
+cdef void run_part(
+    Workspace ws, Kernel kernel, Job* job, Py_ssize_t count, int part, int thread
+) noexcept nogil:
+    cdef Totals* out = <Totals*>&ws.partial_totals[part, 0]
+    cdef Py_ssize_t first = count * part // ws.n_parts
+    cdef Py_ssize_t last = count * (part + 1) // ws.n_parts
+    cdef unsigned int mode = get_float_mode()
+    out.first = out.second = out.third = out.peak = splat(0)
+    set_float_mode(FLUSH_SUBNORMALS)
+    kernel(ws, job, first, last, thread, out)
+    set_float_mode(mode)
+
+
+cdef Totals run(Workspace ws, Kernel kernel, Job* job, Py_ssize_t count) noexcept nogil:
+    """Run a kernel over `count` items.
+
+    The grid alone decides the parts, so sums do not depend on the thread count.
+    """
+    cdef Totals totals
+    cdef Totals* partial
+    cdef int part
+    totals.first = totals.second = totals.third = totals.peak = splat(0)
+    if ws.is_caller:
+        ws.interrupt.count(ws.size * LANES)
+    if ws.interrupt.raised:
+        return totals
+    if ws.n_parts == 1:
+        kernel(ws, job, 0, count, 0, &totals)
+        return totals
+
+    if ws.n_threads == 1:
+        for part in range(ws.n_parts):
+            run_part(ws, kernel, job, count, part, 0)
+    else:
+        for part in prange(ws.n_parts, schedule="guided", num_threads=ws.n_threads):
+            run_part(ws, kernel, job, count, part, threadid())
+    for part in range(ws.n_parts):
+        partial = <Totals*>&ws.partial_totals[part, 0]
+        totals.first = totals.first + partial.first
+        totals.second = totals.second + partial.second
+        totals.third = totals.third + partial.third
+        totals.peak = larger(totals.peak, partial.peak)
+    return totals
+
+
+cdef void copy_field(Workspace ws, int source, int target) noexcept nogil:
+    memcpy(whole(ws, target), whole(ws, source), ws.size * sizeof(vec))
+
+
+cdef void clear_field(Workspace ws, int field) noexcept nogil:
+    memset(whole(ws, field), 0, ws.size * sizeof(vec))
+
+
+cdef inline mask all_lanes() noexcept nogil:
+    return greater(splat(1), splat(0))

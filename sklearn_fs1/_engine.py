@@ -1,0 +1,79 @@
+"""Distances between rows of unit mass: the one door to the compiled solvers."""
+
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from ._attempts import Pairs, estimate
+from ._dispatch import exact_module
+from ._grid import FloatArray, IndexArray
+from ._options import SolverOptions
+
+_PAIRS_PER_CALL = 1 << 16
+
+
+class Shortfall(NamedTuple):
+    """The pairs that ran out of iterations, and their largest relative error."""
+
+    n_pairs: int = 0
+    worst_error: float = 0.0
+
+    def merge(self, other: "Shortfall") -> "Shortfall":
+        return Shortfall(
+            self.n_pairs + other.n_pairs, max(self.worst_error, other.worst_error)
+        )
+
+
+def solve_pairs(
+    X: FloatArray,
+    Y: FloatArray,
+    rows: IndexArray,
+    cols: IndexArray,
+    options: SolverOptions,
+    n_threads: int,
+    cancel: Event | None = None,
+) -> tuple[FloatArray, Shortfall]:
+    """Return the distances from X[rows] to Y[cols]. Setting `cancel` interrupts."""
+    values, shortfall = np.empty(len(rows)), Shortfall()
+    if options.epsilon == 0:
+        gaps = max(options.grid.gaps, key=len)
+        exact_module().fill_pairs(X, Y, rows, cols, gaps, values, n_threads, cancel)
+        return values, shortfall
+
+    for start in range(0, len(rows), _PAIRS_PER_CALL):
+        part = slice(start, start + _PAIRS_PER_CALL)
+        pairs = Pairs(X, Y, rows[part], cols[part], n_threads, cancel)
+        found = estimate(pairs, options)
+        values[part] = found["value"]
+        errors = found["error"][~(found["error"] <= options.tol)]
+        if errors.size:
+            shortfall = shortfall.merge(Shortfall(errors.size, float(errors.max())))
+    return values, shortfall
+
+
+def solve_block(
+    X: FloatArray,
+    Y: FloatArray | None,
+    options: SolverOptions,
+    n_threads: int,
+    cancel: Event | None = None,
+) -> tuple[FloatArray, Shortfall]:
+    """Return the distances from all of X to all of Y; None stands for X."""
+    shape = len(X), len(X if Y is None else Y)
+    if options.epsilon == 0:
+        matrix, gaps = np.empty(shape), max(options.grid.gaps, key=len)
+        exact_module().fill_matrix(X, Y, gaps, matrix, n_threads, cancel)
+        return matrix, Shortfall()
+
+    if Y is None and options.cancel_shared:
+        rows, cols = map(np.ascontiguousarray, np.triu_indices(len(X), 1))
+        values, shortfall = solve_pairs(X, X, rows, cols, options, n_threads, cancel)
+        matrix = np.zeros(shape)
+        matrix[rows, cols] = matrix[cols, rows] = values
+        return matrix, shortfall
+
+    rows, cols = np.indices(shape).reshape(2, -1)
+    Y = X if Y is None else Y
+    values, shortfall = solve_pairs(X, Y, rows, cols, options, n_threads, cancel)
+    return values.reshape(shape), shortfall

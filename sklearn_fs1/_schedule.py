@@ -1,0 +1,131 @@
+"""The stages by which the solver lowers epsilon, and how hard it works at each.
+
+The constants only trade iterations against checks; none of them affects accuracy. They
+come from a search for the least work on digits, photographs and random fields.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ._grid import FloatArray
+from ._layout import Layout
+from ._options import SolverOptions
+
+# With epsilon="auto", a value is at most this far above a proven lower bound.
+GUARANTEE = 0.01
+
+# The potential spans the grid's extent, and must resolve a fraction of epsilon.
+LEAST_EPSILON_PER_EXTENT = 2.0**-46
+LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 = 2.0**-16
+# Beyond this the plan is the product of the marginals to nine digits.
+_GREATEST_EPSILON_PER_EXTENT = 1e9
+
+_FIRST_EPSILON_PER_EXTENT = 1 / 8
+_QUICK_FACTOR = 3.3
+_QUICK_LAST_FACTOR = 2.4  # the lower bound extrapolates from the last two stages
+_QUICK_TOL = 0.02
+_CAREFUL_FACTOR = 1.6
+_UNCHECKED_SIDE = 10
+_UNCHECKED_ITERATIONS = 4
+_OMEGA = 0.16
+_ROUND = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """What the compiled solver needs to know besides the data, in the layout's unit."""
+
+    stages: FloatArray  # per stage: epsilon, tol, omega, iterations per round
+    main_stage: int  # the one at the epsilon asked for
+    guarantee: float = math.inf  # later stages run until the bounds prove it
+    noise: float = 0.0  # a repair cost that counts as none
+    blur: float = 0.0  # an error of the cost that no check would see
+    accelerate: bool = True
+    stop_on_marginals: bool = False
+
+
+@lru_cache(maxsize=32)
+def distance_schedule(
+    layout: Layout, options: SolverOptions, careful: bool, single: bool
+) -> Schedule:
+    """Plan a distance. Only a careful plan settles the long-range transport early."""
+    extent, tol = max(layout.extent, 1), options.tol
+    least = LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 if single else LEAST_EPSILON_PER_EXTENT
+    epsilon = options.epsilon / layout.unit
+    epsilon = min(max(epsilon, least * extent), _GREATEST_EPSILON_PER_EXTENT * extent)
+
+    epsilons = _descent(layout, epsilon, options.max_iter, careful)
+    stages = [_stage(layout, epsilon, tol)]
+    early_stage = _stage if careful else _quick_stage
+    stages = [early_stage(layout, each, tol) for each in epsilons[:0:-1]] + stages
+
+    guarantee = math.inf
+    if options.auto and options.cancel_shared:
+        guarantee = max(GUARANTEE, 2 * tol)
+        while (epsilon := epsilon / 2) >= least * extent:
+            stages.append(_stage(layout, epsilon, tol))
+    return Schedule(
+        np.array(stages),
+        main_stage=len(epsilons) - 1,
+        guarantee=guarantee,
+        noise=2.0**-50 * extent,
+        # Rounding the masses can hide an imbalance that has to cross the whole grid.
+        blur=2.0**-23 * extent if single else 0.0,
+    )
+
+
+def plan_schedule(
+    layout: Layout, epsilon: float, marginal_tol: float, max_iter: int, accelerate: bool
+) -> Schedule:
+    """Plan `sinkhorn`. A `marginal_tol` of 0 is never met, not even by an error of 0."""
+    epsilons = _descent(layout, epsilon, max_iter, True) if accelerate else [epsilon]
+    early_tol = max(marginal_tol, 1e-4)
+    stages = np.array([_stage(layout, each, early_tol) for each in epsilons[::-1]])
+    stages[-1, 1] = marginal_tol or -1
+    if not accelerate:
+        stages[-1, 3] = 10 if marginal_tol else min(max_iter, 1000)
+    return Schedule(
+        stages, len(stages) - 1, accelerate=accelerate, stop_on_marginals=True
+    )
+
+
+def _descent(layout: Layout, epsilon: float, most: int, careful: bool) -> list[float]:
+    """Return at most `most` values of epsilon, from the one wanted upwards."""
+    first = max(_FIRST_EPSILON_PER_EXTENT * layout.extent, 2 * _mean_gap(layout) / 3)
+    factor = _CAREFUL_FACTOR if careful else _QUICK_LAST_FACTOR
+    epsilons = [epsilon]
+    while len(epsilons) < most and epsilons[-1] * factor <= first:
+        epsilons.append(epsilons[-1] * factor)
+        if not careful and epsilons[-1] > _mean_gap(layout) / 8:
+            factor = _QUICK_FACTOR
+    return epsilons
+
+
+def _stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
+    """Relax more, and check less often, the more cells of the blur's width there are."""
+    size, blur = layout.side / 32, _blur(layout, epsilon)
+    omega = min(max(2 - _OMEGA * blur**0.3 / size**0.4, 1.35), 1.98)
+    return [epsilon, tol, omega, max(round(_ROUND * (size / blur) ** 0.2), 4)]
+
+
+def _quick_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
+    sharpness = min(8 * epsilon / _mean_gap(layout) / 2, 1)
+    blur = _blur(layout, epsilon)
+    stage = _stage(
+        layout, epsilon, max(tol, _QUICK_TOL * sharpness * (blur / 8) ** 0.25)
+    )
+    if blur > 1 and layout.side / blur < _UNCHECKED_SIDE:
+        stage[1], stage[3] = math.inf, _UNCHECKED_ITERATIONS
+    return stage
+
+
+def _blur(layout: Layout, epsilon: float) -> float:
+    """Return the reach of the kernel in cells, at least 1."""
+    return max(8 * epsilon / _mean_gap(layout), 1)
+
+
+def _mean_gap(layout: Layout) -> float:
+    return max(layout.extent, 1) / layout.n_gaps
