@@ -26,8 +26,7 @@ def check_pair(
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Return two histograms as new, flat float64 arrays of unit mass, and the grid."""
     u_array, v_array = as_real_array(u, "u"), as_real_array(v, "v")
-    if u_array is not u:
-        check_same_labels(column_labels(u), column_labels(v), "u", "v")
+    check_same_labels(column_labels(u), column_labels(v), "u", "v")
     grid = _grid_of_pair(u_array.shape, v_array.shape, grid)
 
     pair = np.empty((2, grid.n_cells))

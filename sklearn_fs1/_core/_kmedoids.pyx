@@ -12,8 +12,8 @@ from libc.math cimport INFINITY, fabs
 import numpy as np
 
 cdef enum:
-    ROWS_PER_SIGNAL_CHECK = 256
     TILE = 32
+    ROWS_PER_SIGNAL_CHECK = 8 * TILE
 
 # A swap must gain more than rounding could, or ties might be swapped for ever.
 cdef double ROUNDING = 1e-12
@@ -88,7 +88,7 @@ def swap_medoids(
 
 
 cdef inline int poll_signals(Py_ssize_t row) except -1 nogil:
-    if row % ROWS_PER_SIGNAL_CHECK == ROWS_PER_SIGNAL_CHECK - TILE:
+    if row > 0 and row % ROWS_PER_SIGNAL_CHECK == 0:
         with gil:
             PyErr_CheckSignals()
     return 0

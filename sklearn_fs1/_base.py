@@ -1,0 +1,106 @@
+"""What the estimators share: their input, their solver and their tags."""
+
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._grid import FloatArray, GridLike
+from ._options import Epsilon, check_choice, resolve_options
+from ._parallel import PairSolver
+from ._validation import (
+    as_collection,
+    check_same_labels,
+    column_labels,
+    to_histograms,
+)
+
+
+def check_on_empty(on_empty: str) -> str:
+    """Return a valid `on_empty` parameter."""
+    return check_choice(on_empty, "on_empty", ("warn", "raise"))
+
+
+def record_features(estimator: BaseEstimator, X: Any, array: NDArray[Any]) -> None:
+    """Note the number of cells in X, whose values are `array`, and their labels."""
+    validate_data(estimator, _as_table(X, array), skip_check_array=True)
+    # scikit-learn keeps only labels that are text, but bins often have numbers.
+    estimator._column_labels = column_labels(X)
+
+
+def check_features(estimator: BaseEstimator, X: Any, array: NDArray[Any]) -> None:
+    """Refuse X if its cells are not those that `record_features` saw."""
+    validate_data(estimator, _as_table(X, array), reset=False, skip_check_array=True)
+    seen = getattr(estimator, "_column_labels", None)
+    check_same_labels(seen, column_labels(X), "the data seen by fit", "X")
+
+
+def _as_table(X: Any, array: NDArray[Any]) -> Any:
+    return X if hasattr(X, "columns") else array.reshape(len(array), -1)
+
+
+class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Base of the estimators that compute distances.
+
+    A fit sets no attribute until `_finish_fit`, so one that fails changes nothing.
+    """
+
+    grid: GridLike
+    epsilon: Epsilon
+    cancel_shared: bool
+    tol: float
+    max_iter: int
+    n_jobs: int | None
+    verbose: bool
+    on_empty: str
+
+    def _begin_fit(
+        self, X: ArrayLike, array: NDArray[Any]
+    ) -> tuple[FloatArray, PairSolver]:
+        """Check the data and the shared options; return unit-mass rows and a solver."""
+        on_empty = check_on_empty(self.on_empty)
+        rows, grid = to_histograms(array, X, self.grid, "X", on_empty)
+        record_features(BaseEstimator(), X, rows)  # Fail now, not after the work.
+        options = resolve_options(
+            grid, self.epsilon, self.cancel_shared, self.tol, self.max_iter
+        )
+        return rows, PairSolver(options, self.n_jobs, self.verbose)
+
+    def _finish_fit(
+        self, X: ArrayLike, rows: FloatArray, solver: PairSolver | None
+    ) -> None:
+        record_features(self, X, rows)
+        self.grid_: Any = solver and solver.options.grid
+        self.epsilon_: Any = solver and solver.options.epsilon
+
+    def _begin_query(self, X: ArrayLike) -> tuple[FloatArray, PairSolver]:
+        """Check new data against the fit; return unit-mass rows and a solver."""
+        check_is_fitted(self)
+        array = as_collection(X, "X")
+        # For images, an error that names both shapes says more than a count of cells.
+        if array.ndim == 2:
+            check_features(self, X, array)
+        on_empty = check_on_empty(self.on_empty)
+        rows, _ = to_histograms(array, X, self.grid_, "X", on_empty)
+        return rows, self._fitted_solver()
+
+    def _fitted_solver(self) -> PairSolver:
+        options = resolve_options(
+            self.grid_, self.epsilon_, self.cancel_shared, self.tol, self.max_iter
+        )
+        options = replace(options, auto=self.epsilon == "auto")
+        return PairSolver(options, self.n_jobs, self.verbose)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        tags.input_tags.sparse = True
+        tags.input_tags.three_d_array = True
+        return tags

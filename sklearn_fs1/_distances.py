@@ -1,0 +1,184 @@
+"""The distance functions."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._engine import solve_pairs
+from ._grid import FloatArray, GridLike
+from ._options import Epsilon, resolve_options
+from ._parallel import PairSolver, thread_count, warn_if_short
+from ._validation import check_collection, check_collections, check_pair
+
+_FIRST_ROW = np.zeros(1, dtype=np.intp)
+
+
+def w1_distance(
+    u: ArrayLike,
+    v: ArrayLike,
+    *,
+    grid: GridLike = None,
+    epsilon: Epsilon = "auto",
+    cancel_shared: bool = True,
+    tol: float = 1e-3,
+    max_iter: int = 10_000,
+) -> float:
+    """Compute the Wasserstein-1 distance between two histograms on a grid.
+
+    This is the least cost of moving one histogram onto the other, after scaling each
+    to unit mass, when a move costs its L1 (city-block) length. By default the value
+    is exact in one dimension and a close approximation in more.
+
+    The function also serves as a scikit-learn ``metric``. Give neighbour estimators
+    ``algorithm="brute"``: their trees rely on an exact triangle inequality.
+
+    Parameters
+    ----------
+    u, v : array-like of shape grid.shape or (n_cells,)
+        Non-negative mass in each cell: bin contents, not samples.
+    grid : Grid, tuple of int or None, default=None
+        Positions of the cells, or the shape of a grid with spacing 1. None takes the
+        histograms' own shape, so flat histograms are one-dimensional.
+    epsilon : float or "auto", default="auto"
+        Entropic regularisation, in units of distance. Smaller is closer to the exact
+        value and slower. 0 is the exact closed form, for grids with at most one axis
+        longer than 1. "auto" is that form where it applies, and otherwise an eighth
+        of the finest axis's median gap.
+    cancel_shared : bool, default=True
+        Transport only ``u - v``. The value is then symmetric, 0 for equal histograms
+        and less biased. False gives the cost of the entropic plan from `u` to `v`,
+        which is positive even if they are equal.
+    tol : float, default=1e-3
+        Relative error of the value allowed for stopping early.
+    max_iter : int, default=10_000
+        Most iterations to spend. Reaching it gives a ``ConvergenceWarning``.
+
+    Returns
+    -------
+    float
+        The distance, in the units of the grid.
+
+    See Also
+    --------
+    pairwise_w1_distances : Many distances at once, much faster than a loop.
+
+    Examples
+    --------
+    >>> from sklearn_fs1 import w1_distance
+    >>> w1_distance([3, 1, 0, 0], [0, 0, 1, 3])
+    2.5
+    >>> round(w1_distance([[1, 0], [0, 0]], [[0, 0], [0, 1]]), 3)
+    2.0
+    """
+    u, v, grid = check_pair(u, v, grid)
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+    values, shortfall = solve_pairs(
+        u[None], v[None], _FIRST_ROW, _FIRST_ROW, options, thread_count()
+    )
+    warn_if_short(shortfall, options)
+    return values.item()
+
+
+def pairwise_w1_distances(
+    X: ArrayLike,
+    Y: ArrayLike | None = None,
+    *,
+    grid: GridLike = None,
+    epsilon: Epsilon = "auto",
+    cancel_shared: bool = True,
+    tol: float = 1e-3,
+    max_iter: int = 10_000,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> FloatArray:
+    """Compute the Wasserstein-1 distance from every row of X to every row of Y.
+
+    An entry depends only on its two histograms: not on the other rows, the number of
+    threads or `n_jobs`.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_X, n_cells) or (n_X, *grid.shape)
+        One histogram per row.
+    Y : array-like of shape (n_Y, n_cells) or (n_Y, *grid.shape), default=None
+        The histograms to compare with. None means X.
+    grid, epsilon, cancel_shared, tol, max_iter
+        As in :func:`w1_distance`.
+    n_jobs : int or None, default=None
+        None works in this process on all cores, limited as ``KMeans`` is by
+        ``OMP_NUM_THREADS``, threadpoolctl and CPU quotas. A number sends blocks of
+        pairs to that many joblib workers of one thread each, -1 meaning all. Inside
+        ``joblib.parallel_config(backend="dask")`` they run on a cluster.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    ndarray of shape (n_X, n_Y)
+        The distances.
+
+    See Also
+    --------
+    WassersteinNeighborsTransformer : Only the smallest entries of each row.
+
+    Examples
+    --------
+    >>> from sklearn_fs1 import pairwise_w1_distances
+    >>> pairwise_w1_distances([[1, 0, 0], [0, 1, 0], [0, 1, 1]])
+    array([[0. , 1. , 1.5],
+           [1. , 0. , 0.5],
+           [1.5, 0.5, 0. ]])
+    """
+    if Y is None:
+        X, grid = check_collection(X, grid)
+        Y = X
+    else:
+        X, Y, grid = check_collections(X, Y, grid)
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+    with PairSolver(options, n_jobs, verbose) as solver:
+        return solver.matrix(X, Y)
+
+
+def paired_w1_distances(
+    X: ArrayLike,
+    Y: ArrayLike,
+    *,
+    grid: GridLike = None,
+    epsilon: Epsilon = "auto",
+    cancel_shared: bool = True,
+    tol: float = 1e-3,
+    max_iter: int = 10_000,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> FloatArray:
+    """Compute the Wasserstein-1 distance from each row of X to the same row of Y.
+
+    Parameters
+    ----------
+    X, Y : array-like of shape (n, n_cells) or (n, *grid.shape)
+        One histogram per row.
+    grid, epsilon, cancel_shared, tol, max_iter
+        As in :func:`w1_distance`.
+    n_jobs, verbose
+        As in :func:`pairwise_w1_distances`.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        The distances.
+
+    Examples
+    --------
+    >>> from sklearn_fs1 import paired_w1_distances
+    >>> paired_w1_distances([[1, 0, 0], [0, 1, 0]], [[0, 0, 1], [0, 1, 1]])
+    array([2. , 0.5])
+    """
+    X, Y, grid = check_collections(X, Y, grid)
+    if len(X) != len(Y):
+        raise ValueError(
+            f"X has {len(X)} rows and Y has {len(Y)}, so they cannot be paired. For "
+            "every row against every row use pairwise_w1_distances."
+        )
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+    rows = np.arange(len(X), dtype=np.intp)
+    with PairSolver(options, n_jobs, verbose) as solver:
+        return solver.pairs(X, Y, rows, rows)

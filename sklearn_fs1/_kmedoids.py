@@ -1,0 +1,417 @@
+"""K-medoids clustering under the Wasserstein-1 distance."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.base import ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import W1Estimator, check_features
+from ._core._masses import scale_to_unit_mass
+from ._grid import FloatArray, GridLike, IndexArray
+from ._medoid_search import MedoidSearch, Points, Solution, nearest_column
+from ._nearest import find_nearest
+from ._options import Epsilon, check_choice, check_count
+from ._parallel import PairSolver
+from ._validation import (
+    as_collection,
+    check_collection,
+    check_distances,
+    check_weights,
+)
+from ._warnings import warn_caller
+
+_MAX_ROWS_FOR_FULL_MATRIX = 5_000
+
+
+class WassersteinKMedoids(ClusterMixin, W1Estimator):
+    """Cluster histograms around medoids under the Wasserstein-1 distance.
+
+    The centres are rows of the data, chosen to minimise the sum of the distances from
+    each row to its nearest centre.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        Number of clusters.
+    method : {"auto", "fasterpam", "clara"}, default="auto"
+        "fasterpam" swaps medoids on the full distance matrix until no swap helps.
+        "clara" does so on samples and keeps the medoids that are best for all rows,
+        in time and memory linear in their number. "auto" is "clara" above 5,000 rows,
+        unless the distances are precomputed.
+    init : {"k-medoids++", "build", "random"} or array-like, default="k-medoids++"
+        The first medoids: drawn far apart, chosen greedily as PAM does, drawn at
+        random, or given as `n_clusters` row indices.
+    n_init : int or "auto", default="auto"
+        Number of starts, of which the best is kept. With CLARA each has its own
+        sample. "auto" is 5 with CLARA, else 10 for ``init="random"``, else 1.
+    max_swap_iter : int, default=100
+        Most passes over the rows in search of swaps. 0 keeps the first medoids.
+    sample_size : int or "auto", default="auto"
+        Rows in each of CLARA's samples. "auto" is ``400 + 10 * n_clusters``.
+    metric : {"w1", "precomputed"}, default="w1"
+        With "precomputed", X holds the distances from its rows to the fitted rows,
+        and the options from `grid` on are unused.
+    random_state : int, RandomState or None, default=None
+        Seeds the first medoids, the order of the swaps and CLARA's samples.
+    grid, epsilon, cancel_shared, tol, max_iter
+        As in :func:`w1_distance`.
+    n_jobs, verbose
+        As in :func:`pairwise_w1_distances`.
+    on_empty : {"warn", "raise"}, default="warn"
+        Treat a row without mass as uniform, with a warning, or refuse it.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Cluster of each row: its nearest medoid, the first of them in a tie.
+    medoid_indices_ : ndarray of shape (n_clusters,)
+        Positions of the medoids in X.
+    cluster_centers_ : ndarray of shape (n_clusters, *X.shape[1:])
+        Those rows of X, in their own shape and scale.
+    inertia_ : float
+        Weighted sum of the distances, not squared, from the rows to their medoids.
+    n_iter_ : int
+        Passes over the rows in the best start.
+    grid_ : Grid or None
+        The grid in use; None for precomputed distances.
+    epsilon_ : float or None
+        The regularisation in use; 0 for the exact closed form.
+    n_features_in_ : int
+        Number of cells, or of columns of precomputed distances.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Column names seen by `fit`, if all were strings.
+
+    References
+    ----------
+    E. Schubert and P. J. Rousseeuw, "Fast and eager k-medoids clustering: O(k) runtime
+    improvement of the PAM, CLARA, and CLARANS algorithms", Information Systems 101,
+    2021.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_fs1 import WassersteinKMedoids
+    >>> X = np.eye(10)[[0, 1, 2, 7, 8, 9]]
+    >>> model = WassersteinKMedoids(n_clusters=2, random_state=0).fit(X)
+    >>> sorted(model.medoid_indices_.tolist()), model.inertia_
+    ([1, 4], 4.0)
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        method: str = "auto",
+        init: str | ArrayLike = "k-medoids++",
+        n_init: int | Literal["auto"] = "auto",
+        max_swap_iter: int = 100,
+        sample_size: int | Literal["auto"] = "auto",
+        metric: str = "w1",
+        random_state: int | np.random.RandomState | None = None,
+        grid: GridLike = None,
+        epsilon: Epsilon = "auto",
+        cancel_shared: bool = True,
+        tol: float = 1e-3,
+        max_iter: int = 10_000,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        on_empty: str = "warn",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+        self.init = init
+        self.n_init = n_init
+        self.max_swap_iter = max_swap_iter
+        self.sample_size = sample_size
+        self.metric = metric
+        self.random_state = random_state
+        self.grid = grid
+        self.epsilon = epsilon
+        self.cancel_shared = cancel_shared
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.on_empty = on_empty
+
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Find the medoids.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+            One histogram per row, or a square matrix of precomputed distances.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts. No row of weight 0 is picked as a medoid.
+
+        Returns
+        -------
+        self
+            The fitted clusterer.
+        """
+        self._fit(X, sample_weight, with_distances=False)
+        return self
+
+    def fit_transform(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> FloatArray:
+        """Find the medoids and compute the distance from each row to each.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+            The distances.
+        """
+        return self._fit(X, sample_weight, with_distances=True)
+
+    def predict(self, X: ArrayLike) -> IndexArray:
+        """Find the nearest medoid of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+            One histogram per row, or precomputed distances to all the fitted rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The cluster of each row.
+        """
+        return self._nearest(X)[1]
+
+    def transform(self, X: ArrayLike) -> FloatArray:
+        """Compute the distance from each row to each medoid.
+
+        Parameters
+        ----------
+        X : array-like
+            As in :meth:`predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+            The distances.
+        """
+        if self._was_precomputed():
+            return self._medoid_columns(X)
+        rows, solver = self._begin_query(X)
+        with solver:
+            return solver.matrix(rows, self._centers())
+
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return minus the inertia of X, so that higher is better.
+
+        It cannot rank values of `epsilon`, which change the distance itself. Search
+        those with a score on labels or a silhouette.
+
+        Parameters
+        ----------
+        X : array-like
+            As in :meth:`predict`.
+        y, sample_weight
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        float
+            Minus the weighted sum of the distances to the nearest medoids.
+        """
+        distances = self._nearest(X)[0]
+        return -float(check_weights(sample_weight, len(distances)) @ distances)
+
+    def _fit(
+        self, X: ArrayLike, sample_weight: ArrayLike | None, with_distances: bool
+    ) -> Any:
+        points: Points
+        if check_choice(self.metric, "metric", ("w1", "precomputed")) == "w1":
+            array = as_collection(X, "X")
+            rows, solver = self._begin_fit(X, array)
+            points = _Histograms(rows, solver)
+        else:
+            array = _as_dense_matrix(X)
+            rows, solver = check_distances(array, X), None
+            points = _Precomputed(rows)
+        weights = check_weights(sample_weight, len(rows))
+
+        with solver or nullcontext():
+            solution = self._search(points, weights)
+            medoids = solution.medoids
+            distances = points.to(medoids) if with_distances else None
+        self._warn_if_poor(solution)
+
+        self._finish_fit(X, rows, solver)
+        self.labels_ = solution.labels
+        self.medoid_indices_ = medoids
+        self.cluster_centers_ = array[medoids].astype(np.float64)
+        self.inertia_ = float(weights @ solution.distances)
+        self.n_iter_ = solution.n_passes
+        self._n_features_out = len(medoids)
+        return distances
+
+    def _search(self, points: Points, weights: FloatArray) -> Solution:
+        shares = weights.copy()
+        scale_to_unit_mass(shares[None])
+        n_clusters = check_count(self.n_clusters, "n_clusters")
+        if n_clusters > (n_eligible := np.count_nonzero(shares)):
+            raise ValueError(
+                f"n_clusters={n_clusters} is more than the n_samples={n_eligible} rows "
+                "of positive weight. Ask for fewer clusters."
+            )
+        init = _check_init(self.init, n_clusters, len(weights))
+        sample_size = _count_or_auto(
+            self.sample_size, "sample_size", 400 + 10 * n_clusters, minimum=n_clusters
+        )
+        method = check_choice(self.method, "method", ("auto", "fasterpam", "clara"))
+        is_large = self.metric == "w1" and len(weights) > _MAX_ROWS_FOR_FULL_MATRIX
+        wants_clara = method == "clara" or (method == "auto" and is_large)
+        use_clara = wants_clara and sample_size < len(weights)
+
+        is_random = isinstance(init, str) and init == "random"
+        n_init = 5 if use_clara else 10 if is_random else 1
+        search = MedoidSearch(
+            n_clusters,
+            init,
+            _count_or_auto(self.n_init, "n_init", n_init),
+            check_count(self.max_swap_iter, "max_swap_iter", minimum=0),
+            check_random_state(self.random_state),
+        )
+        if use_clara:
+            return search.clara(points, shares, sample_size)
+        return search.fasterpam(points.among(slice(None)), shares)
+
+    def _warn_if_poor(self, solution: Solution) -> None:
+        if self.max_swap_iter and not solution.converged:
+            warn_caller(
+                f"The medoids were still changing after max_swap_iter="
+                f"{self.max_swap_iter} passes. Raise it.",
+                ConvergenceWarning,
+            )
+        if (n_found := len(np.unique(solution.labels))) < self.n_clusters:
+            warn_caller(
+                f"Only {n_found} of n_clusters={self.n_clusters} clusters have "
+                "members, probably because X has too few distinct rows.",
+                ConvergenceWarning,
+            )
+
+    def _was_precomputed(self) -> bool:
+        check_is_fitted(self)
+        return self.grid_ is None
+
+    def _centers(self) -> FloatArray:
+        return check_collection(self.cluster_centers_, self.grid_, on_empty="ignore")[0]
+
+    def _medoid_columns(self, X: ArrayLike) -> FloatArray:
+        distances = check_distances(_as_dense_matrix(X), X)
+        check_features(self, X, distances)
+        return distances[:, self.medoid_indices_]
+
+    def _nearest(self, X: ArrayLike) -> tuple[FloatArray, IndexArray]:
+        if self._was_precomputed():
+            return nearest_column(self._medoid_columns(X))
+        rows, solver = self._begin_query(X)
+        with solver:
+            return _nearest_center(solver, rows, self._centers())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if self.metric == "precomputed":
+            tags.input_tags.pairwise = True
+            tags.input_tags.sparse = tags.input_tags.three_d_array = False
+        return tags
+
+
+@dataclass
+class _Histograms:
+    """Points whose distances are solved on demand."""
+
+    rows: FloatArray
+    solver: PairSolver
+
+    def among(self, sample: IndexArray | slice) -> FloatArray:
+        rows = self.rows[sample]
+        return self.solver.matrix(rows, rows)
+
+    def to(self, medoids: IndexArray) -> FloatArray:
+        return self.solver.matrix(self.rows, self.rows[medoids])
+
+    def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
+        return _nearest_center(self.solver, self.rows, self.rows[medoids])
+
+
+@dataclass
+class _Precomputed:
+    """Points whose distances are looked up."""
+
+    matrix: FloatArray
+
+    def __post_init__(self) -> None:
+        if len(self.matrix) != self.matrix.shape[1]:
+            raise ValueError(
+                "With metric='precomputed', fit needs a square matrix of distances; X "
+                f"has shape {self.matrix.shape}."
+            )
+
+    def among(self, sample: IndexArray | slice) -> FloatArray:
+        return np.ascontiguousarray(self.matrix[sample][:, sample])
+
+    def to(self, medoids: IndexArray) -> FloatArray:
+        return self.matrix[:, medoids]
+
+    def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
+        return nearest_column(self.to(medoids))
+
+
+def _nearest_center(
+    solver: PairSolver, rows: FloatArray, centers: FloatArray
+) -> tuple[FloatArray, IndexArray]:
+    distances, indices = find_nearest(solver, rows, centers, 1)
+    return distances.ravel(), indices.ravel()
+
+
+def _as_dense_matrix(X: ArrayLike) -> NDArray[Any]:
+    if sparse.issparse(X):
+        raise ValueError(
+            "Precomputed distances cannot be sparse, since a missing entry is not a "
+            "distance of 0. Pass the full matrix."
+        )
+    return as_collection(X, "X")
+
+
+def _count_or_auto(value: Any, name: str, auto: int, minimum: int = 1) -> int:
+    if isinstance(value, str) and value == "auto":
+        return auto
+    return check_count(value, f"{name}, unless 'auto',", minimum=minimum)
+
+
+def _check_init(init: Any, n_clusters: int, n_rows: int) -> str | IndexArray:
+    if isinstance(init, str):
+        return check_choice(init, "init", ("k-medoids++", "build", "random"))
+    indices = np.asarray(init)
+    if not (
+        indices.dtype.kind in "iu"
+        and indices.shape == np.unique(indices).shape == (n_clusters,)
+        and 0 <= indices.min() <= indices.max() < n_rows
+    ):
+        raise ValueError(
+            f"init must name a method or give {n_clusters} distinct row indices from 0 "
+            f"to {n_rows - 1}; got {init!r}."
+        )
+    return indices.astype(np.intp)

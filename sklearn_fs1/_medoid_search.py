@@ -1,0 +1,159 @@
+"""Choosing medoids: initialisation, FasterPAM and CLARA, for any distances."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ._core._kmedoids import is_symmetric, losses_after_adding, swap_medoids
+from ._grid import FloatArray, IndexArray
+from ._memory import allocate
+
+# Distances that differ from their mirror image by less only show rounding.
+_SYMMETRY_RTOL = 1e-9
+
+
+class Points(Protocol):
+    """The rows to cluster, seen only through their distances."""
+
+    def among(self, sample: IndexArray | slice) -> FloatArray:
+        """Return the square matrix of some rows."""
+
+    def to(self, medoids: IndexArray) -> FloatArray:
+        """Return the distance from each row to each medoid."""
+
+    def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
+        """Return each row's distance to its nearest medoid, and which that is."""
+
+
+class Solution(NamedTuple):
+    """Medoids, with each row's distance to the nearest and its label."""
+
+    medoids: IndexArray
+    distances: FloatArray
+    labels: IndexArray
+    n_passes: int
+    converged: bool
+
+
+def nearest_column(distances: FloatArray) -> tuple[FloatArray, IndexArray]:
+    """Return the smallest entry of each row, and the first column that holds it."""
+    return distances.min(axis=1), distances.argmin(axis=1)
+
+
+def _transposed(matrix: FloatArray) -> FloatArray:
+    """Return the C-contiguous transpose, without a copy if the matrix is symmetric."""
+    if is_symmetric(matrix, _SYMMETRY_RTOL):
+        return matrix
+    result = allocate(matrix.shape, "The transposed matrix", "Use method='clara'.")
+    for start in range(0, len(matrix), 256):  # in bands, so that Ctrl-C is heard
+        result[:, start : start + 256] = matrix[start : start + 256].T
+    return result
+
+
+@dataclass(frozen=True)
+class MedoidSearch:
+    """The settings of a search. Its methods take weights that sum to about 1."""
+
+    n_clusters: int
+    init: str | IndexArray
+    n_init: int
+    max_passes: int
+    random: np.random.RandomState
+
+    def fasterpam(self, distances: FloatArray, weights: FloatArray) -> Solution:
+        """Return the best of `n_init` local optima on a full matrix."""
+        costs = _transposed(distances)
+        eligible = np.flatnonzero(weights)
+        totals = losses_after_adding(
+            costs, weights, np.full(len(costs), np.inf), eligible
+        )
+        # Rows are known by the rank of their total cost, not by their position, and
+        # copies share a rank. So a weight acts as repetition does, in any row order.
+        ranks = np.unique(totals, return_inverse=True)[1]
+
+        def attempt() -> Solution:
+            shuffled_ranks = self.random.permutation(ranks.max() + 1)[ranks]
+            candidates = eligible[shuffled_ranks.argsort(kind="stable")]
+            medoids = self._initial_medoids(costs, weights, candidates)
+            if self.n_clusters > 1:
+                outcome = swap_medoids(
+                    costs, weights, candidates, medoids, self.max_passes
+                )
+            elif self.max_passes:  # Swaps need a second nearest medoid.
+                medoids, outcome = eligible[[totals.argmin()]], (1, True)
+            else:
+                outcome = (0, False)
+            return Solution(medoids, *nearest_column(distances[:, medoids]), *outcome)
+
+        attempts = (attempt() for _ in range(self.n_init))
+        return min(attempts, key=lambda solution: weights @ solution.distances)
+
+    def clara(self, points: Points, weights: FloatArray, sample_size: int) -> Solution:
+        """Run FasterPAM on `n_init` samples; keep the best medoids for all rows."""
+        best = None
+        kept = np.empty(0, np.intp) if isinstance(self.init, str) else self.init
+        for _ in range(self.n_init):
+            drawn, drawn_weights = self._draw_sample(weights, sample_size)
+            sample = np.union1d(drawn, kept)
+            sample_weights = weights[sample]
+            sample_weights[sample.searchsorted(drawn)] = drawn_weights
+
+            init = (
+                self.init if isinstance(self.init, str) else sample.searchsorted(kept)
+            )
+            search = replace(self, init=init, n_init=1)
+            local = search.fasterpam(points.among(sample), sample_weights)
+            medoids = sample[local.medoids]
+            distances, labels = points.nearest(medoids)
+            if best is None or weights @ distances < weights @ best.distances:
+                best = Solution(
+                    medoids, distances, labels, local.n_passes, local.converged
+                )
+                kept = medoids
+        assert best is not None
+        return best
+
+    def _draw_sample(
+        self, weights: FloatArray, size: int
+    ) -> tuple[IndexArray, FloatArray]:
+        """Draw rows, with new weights that estimate any weighted sum without bias.
+
+        This is priority sampling (Duffield, Lund and Thorup, 2007): uniform for equal
+        weights, yet sure to take a row that outweighs the rest.
+        """
+        priorities = weights / (1 - self.random.random_sample(len(weights)))
+        order = np.argsort(-priorities, kind="stable")
+        threshold = priorities[order[size]] if size < len(order) else 0
+        drawn = order[:size][weights[order[:size]] > 0]
+        return drawn, np.maximum(weights[drawn], threshold)
+
+    def _initial_medoids(
+        self, costs: FloatArray, weights: FloatArray, candidates: IndexArray
+    ) -> IndexArray:
+        """Add medoids one by one, each the best of a shortlist that `init` sets."""
+        if not isinstance(self.init, str):
+            return self.init.copy()
+        medoids = np.empty(self.n_clusters, dtype=np.intp)
+        current = np.full(len(costs), np.inf)
+        for slot in range(self.n_clusters):
+            if self.init == "build":
+                shortlist = candidates
+            elif self.init == "random" or slot == 0:
+                shortlist = self._draw(candidates, weights * (current > 0), 1)
+            else:
+                n_trials = 2 + int(math.log(self.n_clusters))
+                shortlist = self._draw(candidates, weights * current, n_trials)
+            losses = losses_after_adding(costs, weights, current, shortlist)
+            medoids[slot] = chosen = shortlist[losses.argmin()]
+            candidates = candidates[candidates != chosen]
+            np.minimum(current, costs[chosen], out=current)
+        return medoids
+
+    def _draw(self, candidates: IndexArray, odds: FloatArray, size: int) -> IndexArray:
+        cumulative = odds[candidates].cumsum()
+        if cumulative[-1] == 0:  # Only copies of the medoids are left.
+            return candidates[:1]
+        draws = self.random.random_sample(size)
+        return candidates[(cumulative / cumulative[-1]).searchsorted(draws, "right")]

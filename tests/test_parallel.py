@@ -1,0 +1,154 @@
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from sklearn_fs1 import (
+    WassersteinNeighborsTransformer,
+    _parallel,
+    paired_w1_distances,
+    pairwise_w1_distances,
+)
+
+IMAGES = np.random.default_rng(0).random((40, 6, 5)) ** 4
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return pairwise_w1_distances(IMAGES)
+
+
+@pytest.fixture(scope="module")
+def dask_client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def spy_on(monkeypatch, name):
+    """Record the arguments of every call to one of the engine's functions."""
+    calls, solve = [], getattr(_parallel, name)
+
+    def spy(*args):
+        calls.append(args)
+        return solve(*args)
+
+    monkeypatch.setattr(_parallel, name, spy)
+    return calls
+
+
+def test_threadpoolctl_limits_the_threads_but_not_the_values(monkeypatch, expected):
+    calls = spy_on(monkeypatch, "solve_block")
+    with threadpool_limits(1, user_api="openmp"):
+        assert_array_equal(pairwise_w1_distances(IMAGES), expected)
+    assert {n_threads for *_, n_threads in calls} == {1}
+
+
+@pytest.mark.parametrize(("variable", "count"), [("", 3), ("64", 64)])
+def test_cores_limit_the_threads_unless_the_user_chose(monkeypatch, variable, count):
+    monkeypatch.setenv("OMP_NUM_THREADS", variable)
+    monkeypatch.setattr(_parallel, "max_threads", lambda: 64)
+    monkeypatch.setattr(joblib, "cpu_count", lambda only_physical_cores: 3)
+    monkeypatch.setattr(_parallel, "_core_limit", _parallel._core_limit.__wrapped__)
+    assert _parallel.thread_count() == count
+
+
+def test_a_task_gets_one_thread_and_only_its_rows(monkeypatch):
+    calls = spy_on(monkeypatch, "solve_pairs")
+    paired_w1_distances(IMAGES, IMAGES[::-1], n_jobs=2)
+    assert len(calls) > 2
+    for X, Y, rows, _, _, n_threads, _ in calls:
+        assert len(X) == len(Y) == len(rows)
+        assert n_threads == 1
+
+
+def test_calls_from_several_threads(expected):
+    with ThreadPoolExecutor(4) as pool:
+        for matrix in pool.map(pairwise_w1_distances, [IMAGES] * 4):
+            assert_array_equal(matrix, expected)
+
+
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+allow_fork = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+
+
+@needs_fork
+@allow_fork
+def test_a_forked_child_after_the_parent_used_openmp(expected):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        result = pool.apply_async(pairwise_w1_distances, [IMAGES])
+        assert_array_equal(result.get(timeout=60), expected)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_stops_the_worker_threads(monkeypatch):
+    is_first, stopped = threading.Lock(), threading.Event()
+
+    def solve_until_cancelled(X, Y, options, n_threads, cancel):
+        if is_first.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        if cancel.wait(timeout=30):
+            stopped.set()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_parallel, "solve_block", solve_until_cancelled)
+    with pytest.raises(KeyboardInterrupt):
+        pairwise_w1_distances(IMAGES, n_jobs=2)
+    assert stopped.wait(timeout=10)
+
+
+@allow_fork
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing", "loky", "dask"])
+def test_backends_give_the_same_values_and_one_warning(request, backend, expected):
+    if backend == "dask":
+        request.getfixturevalue("dask_client")
+    search = WassersteinNeighborsTransformer(3, n_jobs=2).fit(IMAGES[:8])
+    with joblib.parallel_config(backend=backend):
+        assert_array_equal(pairwise_w1_distances(IMAGES, n_jobs=2), expected)
+        distances, _ = search.kneighbors(IMAGES)
+        with pytest.warns(ConvergenceWarning, match="^780 pairs") as caught:
+            pairwise_w1_distances(IMAGES, n_jobs=2, max_iter=3, tol=1e-9)
+    assert_array_equal(distances, np.sort(expected[:, :8])[:, :3])
+    assert [w.filename for w in caught if w.category is ConvergenceWarning] == [
+        __file__
+    ]
+
+
+def test_dask_survives_the_loss_of_a_worker(monkeypatch, dask_client, expected):
+    victim = next(iter(dask_client.run(os.getpid).values()))
+    blocks_done = []
+
+    def end_the_victim_once(n_pairs):
+        blocks_done.append(n_pairs)
+        if len(blocks_done) == 3:
+            os.kill(victim, signal.SIGTERM)
+
+    @contextmanager
+    def bar(**_):
+        yield SimpleNamespace(update=end_the_victim_once)
+
+    monkeypatch.setattr(_parallel, "tqdm", bar)
+    monkeypatch.setattr(_parallel, "_MAX_PAIRS", 25)
+    with joblib.parallel_config(backend="dask"):
+        actual = pairwise_w1_distances(IMAGES, n_jobs=2, verbose=True)
+    assert_array_equal(actual, expected)
+    assert victim not in dask_client.run(os.getpid).values()
