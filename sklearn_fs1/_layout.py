@@ -17,6 +17,7 @@ from ._grid import FloatArray, Grid, IndexArray
 
 # Vectors per field. Below the first, a batch stays in the level-2 cache.
 _BATCH_VECTORS = 256
+_CACHED_VECTORS = 3000
 _PART_VECTORS = 1024
 _SHARED_VECTORS = 1 << 15
 
@@ -39,6 +40,11 @@ class Layout:
     row_slots: IndexArray  # cell (row, column) is at the sum of its two slots
     column_slots: IndexArray
 
+    @property
+    def spills_cache(self) -> bool:
+        """Whether the next line of a sweep should be fetched ahead of time."""
+        return self.size > _CACHED_VECTORS and len(self.axes) > 1
+
     def shares_pairs(self, n_batches: int, n_threads: int) -> bool:
         """Tell whether all threads should work on the same batch."""
         if n_threads == 1 or n_batches == 1 or self.size > _SHARED_VECTORS:
@@ -48,7 +54,7 @@ class Layout:
 
 @lru_cache(maxsize=8)
 def lay_out(grid: Grid, n_lanes: int, alone: bool = False) -> Layout:
-    """Arrange a grid in vectors of `n_lanes`; `alone` if there is only ever one pair."""
+    """Arrange a grid in vectors of `n_lanes`; `alone` if it never holds more pairs."""
     kept = [axis for axis, n in enumerate(grid.shape) if n > 1] or [0]
     order = sorted(kept, key=lambda axis: -grid.shape[axis])
     unit = max(float(grid.gaps[axis].max(initial=0)) for axis in kept) or 1.0

@@ -47,7 +47,7 @@ cdef double[:, ::1] cumulate(
 cdef inline void areas(
     const double* first, const double* second, Py_ssize_t width, int tile, double* out
 ) noexcept nogil:
-    """Sum |first - second| for `tile` rows of each, in an order that `tile` leaves be."""
+    """Sum |first - second| for `tile` rows of each, in one order for any `tile`."""
     cdef vec[TILE * TILE] sums
     cdef Py_ssize_t k, n_vectors = width // LANES
     cdef int i, j
@@ -67,7 +67,7 @@ cdef inline void areas(
 
 cdef void fill_columns(
     const double[:, ::1] F, const double[:, ::1] G, double[:, ::1] out,
-    Py_ssize_t top, Py_ssize_t column, bint mirror,
+    Py_ssize_t top, Py_ssize_t column, bint symmetric,
 ) noexcept nogil:
     """Fill one tile's width of the band of rows that starts at `top`."""
     cdef double[TILE * TILE] tile
@@ -78,7 +78,7 @@ cdef void fill_columns(
         for i in range(min(TILE, out.shape[0] - row)):
             for j in range(min(TILE, out.shape[1] - column)):
                 out[row + i, column + j] = tile[i * TILE + j]
-                if mirror:
+                if symmetric and column >= top + BAND:
                     out[column + j, row + i] = tile[i * TILE + j]
 
 
@@ -97,7 +97,7 @@ def fill_matrix(X, Y, gaps, double[:, ::1] out, int n_threads, cancel):
                 num_threads=n_threads,
             ):
                 if not interrupt.raised:
-                    fill_columns(F, G, out, top, column, symmetric and column >= top + BAND)
+                    fill_columns(F, G, out, top, column, symmetric)
                 if threadid() == 0:
                     interrupt.count(BAND * F.shape[1] // 4)
     interrupt.check()
@@ -114,7 +114,7 @@ def fill_pairs(
     n_threads = min(n_threads, out.shape[0] * width // 16384 + 1)
     cdef double[:, :, ::1] scratch = np.zeros((n_threads, 2, width + 8))
     cdef int thread
-    for pair in prange(out.shape[0], nogil=True, schedule="guided", num_threads=n_threads):
+    for pair in prange(out.shape[0], nogil=True, num_threads=n_threads):
         thread = threadid()
         if not interrupt.raised:
             accumulate(X[rows[pair]], gaps, scratch[thread, 0])

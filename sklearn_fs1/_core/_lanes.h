@@ -35,6 +35,7 @@ typedef bits mask __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(sizeof(r
 
 #define FS1_INLINE static inline __attribute__((always_inline))
 #define lane(v, i) ((v)[i])
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
 #define set_lane(v, i, x) ((v)[i] = (x))
 
 FS1_INLINE vec splat(real x) { return x - (vec){0}; }

@@ -26,5 +26,6 @@ cdef extern from "_lanes.h" nogil:
     vec vexp(vec x)
     vec vlog(vec x)
 
+    void prefetch(vec* address)
     unsigned int get_float_mode()
     void set_float_mode(unsigned int mode)

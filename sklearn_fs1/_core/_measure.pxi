@@ -24,7 +24,7 @@ cdef void flow_kernel(
     cdef Edges edges, back
     cdef vec* gaps = gaps_of(ws, axis)
     cdef vec* target
-    cdef vec onwards, cost
+    cdef vec onwards, backwards, cost
     cdef Py_ssize_t line, start, i, at
     for line in range(first, last):
         start = line_start(axis, line)
@@ -36,10 +36,9 @@ cdef void flow_kernel(
         for i in range(axis.length):
             at = i * axis.stride
             onwards = edges.forward[at] * z.after[i + 1]
+            backwards = edges.backward[at] * x.after[i + 1]
             target[at] = z.before[i] + onwards
-            cost = cost + gaps[i] * (
-                x.before[i] * onwards + z.before[i] * edges.backward[at] * x.after[i + 1]
-            )
+            cost = cost + gaps[i] * (x.before[i] * onwards + z.before[i] * backwards)
         out.first = out.first + cost
 
 

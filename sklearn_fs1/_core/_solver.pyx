@@ -4,9 +4,27 @@ cimport cython
 from cython.parallel cimport prange, threadid
 
 from ._lanes cimport (
-    FLUSH_SUBNORMALS, LANES, SCALING_LIMIT, TINY, choose, get_float_mode,
-    greater, lane, larger, magnitude, mask, real, rotate, set_float_mode, set_lane,
-    smaller, splat, vec, vexp, vlog,
+    FLUSH_SUBNORMALS,
+    LANES,
+    SCALING_LIMIT,
+    TINY,
+    choose,
+    get_float_mode,
+    greater,
+    lane,
+    larger,
+    magnitude,
+    mask,
+    prefetch,
+    real,
+    rotate,
+    set_float_mode,
+    set_lane,
+    smaller,
+    splat,
+    vec,
+    vexp,
+    vlog,
 )
 
 import numpy as np
@@ -17,7 +35,7 @@ cdef extern from *:
 DTYPE = np.dtype(f"f{sizeof(real)}")
 N_LANES = LANES
 OUTCOME = np.dtype(
-    [(name, float) for name in ("max_iter", "n_iter", "error", "value", "lower", "upper")]
+    [(name, float) for name in "max_iter n_iter error value lower upper".split()]
 )
 
 include "_interrupt.pxi"

@@ -14,7 +14,8 @@ cdef inline vec relaxed(vec old, vec mass, vec product, vec excess) noexcept nog
     cdef vec ratio = mass / larger(old * product, splat(TINY))
     cdef vec r = smaller(larger(ratio, splat(0.5)), splat(2.5))
     cdef vec third = excess * splat(1.0 / 3)
-    return old * ratio * ((splat(5) * third - third * r) * r + (splat(1) - splat(4) * third))
+    cdef vec base = splat(1) - splat(4) * third
+    return old * ratio * ((splat(5) * third - third * r) * r + base)
 
 
 cdef inline void update_lines(
@@ -26,15 +27,18 @@ cdef inline void update_lines(
     cdef Edges edges
     cdef vec* mass
     cdef vec* scaling
+    cdef vec* source
     cdef vec product, new, excess = job.factor, peak = splat(0)
     cdef mask chosen = job.chosen
     cdef Py_ssize_t line, start, i, at
+    cdef Py_ssize_t ahead = line_start(axis, 1) if ws.spills_cache else 0
     for line in range(first, last):
         start = line_start(axis, line)
         edges = edges_of(ws, job, start)
         mass = line_of(ws, U + job.side, start, axis)
         scaling = line_of(ws, job.target, start, axis)
-        sweep(ws, axis, line_of(ws, job.source, start, axis), edges, scan, False)
+        source = line_of(ws, job.source, start, axis)
+        sweep(ws, axis, source, edges, scan, False)
         for i in range(axis.length):
             at, product = i * axis.stride, swept(scan, edges, i, False)
             if plain:
@@ -43,6 +47,12 @@ cdef inline void update_lines(
                 new = relaxed(scaling[at], mass[at], product, excess)
             scaling[at] = new = choose(chosen, new, scaling[at])
             peak = larger(peak, new)
+            if ahead:  # The memory fetches the next line while the divider is busy.
+                prefetch(source + at + ahead)
+                prefetch(mass + at + ahead)
+                prefetch(scaling + at + ahead)
+                prefetch(edges.forward + at + ahead)
+                prefetch(edges.backward + at + ahead)
         if job.onward:
             edges = transposed(edges)
             sweep(ws, axis, scaling, edges, scan, False)

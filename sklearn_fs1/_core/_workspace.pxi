@@ -57,7 +57,7 @@ cdef class Workspace:
         Interrupt interrupt
         Py_ssize_t size
         int n_axes, segments, n_pairs, n_parts, n_threads
-        bint is_caller
+        bint is_caller, spills_cache
         vec segment  # each lane's place among those of its pair
         double epsilon
         Py_ssize_t n_absorptions
@@ -70,6 +70,7 @@ cdef class Workspace:
         self.n_axes, self.segments = len(self.axes), layout.segments
         self.n_pairs = LANES // self.segments
         self.n_threads = min(n_threads, self.n_parts)
+        self.spills_cache = layout.spills_cache
         self.interrupt, self.is_caller = interrupt, is_caller
         for i in range(LANES):
             set_lane(self.segment, i, i % self.segments)
