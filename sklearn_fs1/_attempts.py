@@ -74,6 +74,8 @@ def attempt(
     found = np.empty(len(pairs.rows), solver.OUTCOME)
     found["max_iter"] = max_iter
     solver.solve_pairs(pairs, found, layout, schedule, options.cancel_shared, potential)
+    if potential is not None:
+        potential *= layout.unit
     return found
 
 

@@ -80,7 +80,7 @@ def distance_schedule(
 def plan_schedule(
     layout: Layout, epsilon: float, marginal_tol: float, max_iter: int, accelerate: bool
 ) -> Schedule:
-    """Plan `sinkhorn`. A `marginal_tol` of 0 is never met, not even by an error of 0."""
+    """Plan `sinkhorn`. A `marginal_tol` of 0 is not met even by an error of 0."""
     epsilons = _descent(layout, epsilon, max_iter, True) if accelerate else [epsilon]
     early_tol = max(marginal_tol, 1e-4)
     stages = np.array([_stage(layout, each, early_tol) for each in epsilons[::-1]])
@@ -105,7 +105,7 @@ def _descent(layout: Layout, epsilon: float, most: int, careful: bool) -> list[f
 
 
 def _stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
-    """Relax more, and check less often, the more cells of the blur's width there are."""
+    """Relax more, and check less often, the larger the grid is next to the blur."""
     size, blur = layout.side / 32, _blur(layout, epsilon)
     omega = min(max(2 - _OMEGA * blur**0.3 / size**0.4, 1.35), 1.98)
     return [epsilon, tol, omega, max(round(_ROUND * (size / blur) ** 0.2), 4)]
