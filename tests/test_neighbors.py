@@ -82,6 +82,20 @@ def test_neighbors_are_those_of_brute_force(monkeypatch, grid, options):
     assert_brute_force(search.kneighbors(), matrix)
 
 
+def test_a_value_short_of_its_bound_by_tol_is_not_missed(monkeypatch):
+    X = np.eye(200).reshape(200, 2, 100)[90:100]
+    matrix = np.arange(90.0, 100)[None]
+    matrix[0, -1] /= 1.101
+
+    def solve(X, Y, rows, cols, *_):
+        return matrix[rows, cols], _parallel.Shortfall()
+
+    monkeypatch.setattr(_parallel, "solve_pairs", solve)
+    monkeypatch.setattr(_nearest, "_MIN_BATCH", 1)
+    search = WassersteinNeighborsTransformer(1, tol=0.101).fit(X)
+    assert search.kneighbors(np.eye(1, 200), return_distance=False) == [[9]]
+
+
 def test_unconverged_values_widen_the_search(digits):
     X, _, _ = digits
     with pytest.warns(ConvergenceWarning):
