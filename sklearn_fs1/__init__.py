@@ -12,6 +12,7 @@ if util.find_spec("._core._machine", __name__) is None:
 
 from ._bounds import W1Bounds, w1_bounds
 from ._dispatch import RuntimeInfo, runtime_info
+from ._display import TransportDisplay
 from ._distances import paired_w1_distances, pairwise_w1_distances, w1_distance
 from ._grid import Grid
 from ._kmedoids import WassersteinKMedoids
@@ -28,6 +29,7 @@ __all__ = [
     "Grid",
     "RuntimeInfo",
     "SinkhornResult",
+    "TransportDisplay",
     "W1Bounds",
     "WassersteinKMedoids",
     "WassersteinNeighborsTransformer",

@@ -4,6 +4,7 @@ py.install_sources(
   '_base.py',
   '_bounds.py',
   '_dispatch.py',
+  '_display.py',
   '_distances.py',
   '_engine.py',
   '_grid.py',
