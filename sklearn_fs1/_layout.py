@@ -28,6 +28,7 @@ class Layout:
 
     unit: float
     extent: float  # the distance between opposite corners
+    is_even: bool  # each axis has one gap throughout
     side: int  # cells on the longest axis
     n_gaps: int  # on a path between opposite corners, at least 1
     segments: int
@@ -88,6 +89,7 @@ def lay_out(grid: Grid, n_lanes: int, alone: bool = False) -> Layout:
     return Layout(
         unit=unit,
         extent=sum(extents),
+        is_even=all((gaps == gaps[:1]).all() for gaps in grid.gaps),
         side=max(grid.shape),
         n_gaps=max(sum(grid.shape) - grid.ndim, 1),
         segments=segments,

@@ -10,28 +10,32 @@ cdef void edges_kernel(
     cdef Axis axis = job.axis
     cdef vec* gaps = gaps_of(ws, axis)
     cdef vec* w
+    cdef vec* forward
+    cdef vec* backward
     cdef vec rise, beyond, sharpness = splat(1 / ws.epsilon)
-    cdef Edges edges
     cdef Py_ssize_t line, start, i, step = axis.stride, end = axis.length - 1
     for line in range(first, last):
         start = line_start(axis, line)
-        w, edges = line_of(ws, W, start, axis), edges_of(ws, job, start)
+        w = line_of(ws, W, start, axis)
+        forward = line_of(ws, job.forward, start, axis)
+        backward = line_of(ws, job.backward, start, axis)
         beyond = w[end * step]
         if axis.segments > 1:
             beyond = from_segment(ws, w[0], 1, beyond)
         for i in range(axis.length):
             rise = (w[(i + 1) * step] if i < end else beyond) - w[i * step]
-            edges.forward[i * step] = vexp((rise - gaps[i]) * sharpness)
-            edges.backward[i * step] = vexp((-rise - gaps[i]) * sharpness)
+            forward[i * step] = vexp((rise - gaps[i]) * sharpness)
+            backward[i * step] = vexp((-rise - gaps[i]) * sharpness)
 
 
-cdef void build_kernel(Workspace ws) noexcept nogil:
+cdef void build_edges(Workspace ws, bint w_is_zero) noexcept nogil:
     """Make the edge coefficients of G from w and epsilon."""
     cdef Job job
     cdef int axis
+    ws.is_uniform = w_is_zero and ws.is_even
     for axis in range(ws.n_axes):
         aim(&job, ws, axis, SOURCES)
-        run(ws, edges_kernel, &job, job.axis.n_lines)
+        run(ws, edges_kernel, &job, 1 if ws.is_uniform else job.axis.n_lines)
 
 
 cdef void potential_kernel(
@@ -88,7 +92,7 @@ cdef void rebase(Workspace ws, Job* job, double epsilon) noexcept nogil:
     find_envelope(ws, job)
     ws.epsilon = epsilon
     run(ws, rebase_kernel, job, ws.size)
-    build_kernel(ws)
+    build_edges(ws, False)
 
 
 cdef void absorb(Workspace ws, int side, mask chosen) noexcept nogil:

@@ -83,6 +83,17 @@ enum { FLUSH_SUBNORMALS = 0 };
 #define set_float_mode(mode) ((void)(mode))
 #endif
 
+#if FS1_VECTOR_BYTES == 64 && !defined(FS1_SINGLE)
+/* The divider takes 16 cycles per vector. Refining a 14-bit reciprocal takes four. */
+FS1_INLINE vec divide(vec a, vec b) {
+    vec guess = X86(rcp14)(b), error = splat(1) - b * guess;
+    guess += guess * error;
+    return a * (guess + guess * (error * error));
+}
+#else
+FS1_INLINE vec divide(vec a, vec b) { return a / b; }
+#endif
+
 /* ln 2 in two parts, the first so short that its multiples are exact. */
 #define LN2_HEAD 0.693359375
 #define LN2_TAIL -2.1219444005469058277e-4

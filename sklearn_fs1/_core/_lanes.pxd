@@ -20,6 +20,7 @@ cdef extern from "_lanes.h" nogil:
 
     mask greater(vec a, vec b)
     vec choose(mask where, vec a, vec otherwise)
+    vec divide(vec a, vec b)
     vec larger(vec a, vec b)
     vec smaller(vec a, vec b)
     vec magnitude(vec a)

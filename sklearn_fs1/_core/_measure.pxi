@@ -20,25 +20,30 @@ cdef void flow_kernel(
     of b swept along the earlier axes (`source`), and of a along the later (`other`).
     """
     cdef Axis axis = job.axis
-    cdef Scan x = scan_of(ws, thread, 0), z = scan_of(ws, thread, 1)
-    cdef Edges edges, back
+    cdef Sweep x, z
+    cdef Edges edges
     cdef vec* gaps = gaps_of(ws, axis)
     cdef vec* target
     cdef vec onwards, backwards, cost
-    cdef Py_ssize_t line, start, i, at
+    cdef Py_ssize_t line, start, i
     for line in range(first, last):
         start = line_start(axis, line)
         edges = edges_of(ws, job, start)
-        back = transposed(edges)
-        sweep(ws, axis, line_of(ws, job.source, start, axis), edges, x, False)
-        sweep(ws, axis, line_of(ws, job.other, start, axis), back, z, False)
+        x = begin_sweep(
+            ws, axis, line_of(ws, job.source, start, axis), edges,
+            buffer_of(ws, thread, 0), False,
+        )
+        z = begin_sweep(
+            ws, axis, line_of(ws, job.other, start, axis), transposed(edges),
+            buffer_of(ws, thread, 1), False,
+        )
         target, cost = line_of(ws, job.target, start, axis), splat(0)
-        for i in range(axis.length):
-            at = i * axis.stride
-            onwards = edges.forward[at] * z.after[i + 1]
-            backwards = edges.backward[at] * x.after[i + 1]
-            target[at] = z.before[i] + onwards
-            cost = cost + gaps[i] * (x.before[i] * onwards + z.before[i] * backwards)
+        for i in range(axis.length - 1, -1, -1):
+            onwards = x.before[i] * (edges.forward[i * edges.stride] * z.after)
+            backwards = z.before[i] * (edges.backward[i * edges.stride] * x.after)
+            cost = cost + gaps[i] * (onwards + backwards)
+            step_back(&x, i, False)
+            target[i * axis.stride] = step_back(&z, i, False)
         out.first = out.first + cost
 
 

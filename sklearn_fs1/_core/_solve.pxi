@@ -157,7 +157,7 @@ cdef void solve(Workspace ws, Rules* rules, Outcome* outcomes) noexcept nogil:
     ws.epsilon = rules.stages[0].epsilon
     clear_field(ws, W)
     clear_field(ws, HISTORY)
-    build_kernel(ws)
+    build_edges(ws, True)
 
     for index in range(rules.n_stages):
         stage = rules.stages[index]

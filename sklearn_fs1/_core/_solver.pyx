@@ -9,6 +9,7 @@ from ._lanes cimport (
     SCALING_LIMIT,
     TINY,
     choose,
+    divide,
     get_float_mode,
     greater,
     lane,
@@ -198,11 +199,12 @@ def multiply(
     cdef Interrupt interrupt = Interrupt(None)
     cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
     cdef Py_ssize_t row
+    cdef bint w_is_zero = not np.any(w)
     ws.epsilon = epsilon
     with nogil:
         set_float_mode(FLUSH_SUBNORMALS)
         load(ws, &w[0], W)
-        build_kernel(ws)
+        build_edges(ws, w_is_zero)
         for row in range(vectors.shape[0]):
             if not interrupt.raised:
                 load(ws, &vectors[row, 0], A)

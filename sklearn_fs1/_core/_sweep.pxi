@@ -5,29 +5,33 @@
 
 cdef double NO_PATH = -1e30
 
-# The two recursions of a line, each including its own cell. `after` has one more
-# entry, for the cell beyond the end.
-cdef struct Scan:
-    vec* before
-    vec* after
-
 # The coefficients of a line. Entry i belongs to the edge between cells i and i + 1.
 cdef struct Edges:
     vec* forward
     vec* backward
     Py_ssize_t stride
 
+# A sweep whose forward recursion is done. The caller's own loop makes the backward one
+# with `step_back`, and so hides its latency behind useful work.
+cdef struct Sweep:
+    vec* x
+    Py_ssize_t stride
+    Edges edges
+    vec* before  # per cell, what arrives from itself and from the cells before it
+    vec after  # the same from the other end, for the cell just visited
 
-cdef inline Scan scan_of(Workspace ws, int thread, int which) noexcept nogil:
-    cdef int row = 4 * thread + 2 * which
-    return Scan(<vec*>&ws.scans[row, 0], <vec*>&ws.scans[row + 1, 0])
+
+cdef inline vec* buffer_of(Workspace ws, int thread, int which) noexcept nogil:
+    return <vec*>&ws.buffers[2 * thread + which, 0]
 
 
 cdef inline Edges edges_of(Workspace ws, Job* job, Py_ssize_t start) noexcept nogil:
+    # If all edges of the axis are alike, the first spares the cache the others.
+    start = 0 if ws.is_uniform else start
     return Edges(
         line_of(ws, job.forward, start, job.axis),
         line_of(ws, job.backward, start, job.axis),
-        job.axis.stride,
+        0 if ws.is_uniform else job.axis.stride,
     )
 
 
@@ -84,19 +88,17 @@ cdef inline vec inflow(
     return from_segment(ws, outflow, direction, nothing)
 
 
-cdef inline void sweep(
-    Workspace ws, Axis axis, vec* x, Edges edges, Scan out, bint tropical
+cdef inline Sweep begin_sweep(
+    Workspace ws, Axis axis, vec* x, Edges edges, vec* before, bint tropical
 ) noexcept nogil:
-    """Run the recursion both ways. They share a loop to hide each other's latency."""
+    """Run the forward recursion over a line, into `before`."""
     cdef Py_ssize_t i, j, last = axis.length - 1, step = axis.stride, by = edges.stride
     cdef vec* forward = edges.forward
     cdef vec* backward = edges.backward
-    cdef vec p = splat(NO_PATH if tropical else 0)
-    cdef vec q = p, p_passage, q_passage
+    cdef vec p = x[0], q = splat(NO_PATH if tropical else 0), p_passage, q_passage
 
     if axis.segments > 1:  # A dry run learns what the segments hand to each other.
-        p, p_passage = x[0], forward[last * by]
-        q, q_passage = x[last * step], backward[last * by]
+        q, p_passage, q_passage = x[last * step], forward[last * by], backward[last * by]
         for i in range(last):
             j = last - 1 - i
             p = merge(cross(forward[i * by], p, tropical), x[(i + 1) * step], tropical)
@@ -104,49 +106,49 @@ cdef inline void sweep(
             p_passage = chain(p_passage, forward[i * by], tropical)
             q_passage = chain(q_passage, backward[j * by], tropical)
         p = inflow(ws, cross(forward[last * by], p, tropical), p_passage, -1, tropical)
+        p = merge(p, x[0], tropical)
         q = inflow(ws, q, q_passage, 1, tropical)
 
-    p = merge(p, x[0], tropical)
-    out.before[0], out.after[last + 1] = p, q
+    before[0] = p
     for i in range(last):
-        j = last - i
         p = merge(cross(forward[i * by], p, tropical), x[(i + 1) * step], tropical)
-        q = merge(cross(backward[j * by], q, tropical), x[j * step], tropical)
-        out.before[i + 1], out.after[j] = p, q
+        before[i + 1] = p
+    return Sweep(x, step, edges, before, q)
 
 
-cdef inline vec swept(
-    Scan scan, Edges edges, Py_ssize_t i, bint tropical
-) noexcept nogil:
-    """Return the result of a sweep at cell i."""
-    return merge(
-        cross(edges.backward[i * edges.stride], scan.after[i + 1], tropical),
-        scan.before[i],
-        tropical,
+cdef inline vec step_back(Sweep* sweep, Py_ssize_t i, bint tropical) noexcept nogil:
+    """Return the result at cell i. The cells must come in turn, from the last."""
+    cdef vec arriving = cross(
+        sweep.edges.backward[i * sweep.edges.stride], sweep.after, tropical
     )
+    sweep.after = merge(arriving, sweep.x[i * sweep.stride], tropical)
+    return merge(arriving, sweep.before[i], tropical)
 
 
-cdef inline void store_swept(
-    Axis axis, Scan scan, Edges edges, vec* target, bint tropical
+cdef inline void sweep_line(
+    Workspace ws, Axis axis, vec* x, Edges edges, vec* target, int thread, bint tropical
 ) noexcept nogil:
+    cdef vec* buffer = buffer_of(ws, thread, 0)
+    cdef Sweep sweep = begin_sweep(ws, axis, x, edges, buffer, tropical)
     cdef Py_ssize_t i
-    for i in range(axis.length):
-        target[i * axis.stride] = swept(scan, edges, i, tropical)
+    for i in range(axis.length - 1, -1, -1):
+        target[i * axis.stride] = step_back(&sweep, i, tropical)
 
 
 cdef inline void sweep_lines(
     Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, bint tropical
 ) noexcept nogil:
     cdef Axis axis = job.axis
-    cdef Scan scan = scan_of(ws, thread, 0)
     cdef Edges edges = Edges(gaps_of(ws, axis), gaps_of(ws, axis), 1)
     cdef Py_ssize_t line, start
     for line in range(first, last):
         start = line_start(axis, line)
         if not tropical:
             edges = edges_of(ws, job, start)
-        sweep(ws, axis, line_of(ws, job.source, start, axis), edges, scan, tropical)
-        store_swept(axis, scan, edges, line_of(ws, job.target, start, axis), tropical)
+        sweep_line(
+            ws, axis, line_of(ws, job.source, start, axis), edges,
+            line_of(ws, job.target, start, axis), thread, tropical,
+        )
 
 
 cdef void product_kernel(

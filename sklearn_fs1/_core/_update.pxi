@@ -11,7 +11,7 @@ cdef inline vec relaxed(vec old, vec mass, vec product, vec excess) noexcept nog
     back at its old level is new * (1 + d - d^2 / 3 + ...). Cutting the series there
     falls short on either side, so every step gains and the iteration cannot cycle.
     """
-    cdef vec ratio = mass / larger(old * product, splat(TINY))
+    cdef vec ratio = divide(mass, larger(old * product, splat(TINY)))
     cdef vec r = smaller(larger(ratio, splat(0.5)), splat(2.5))
     cdef vec third = excess * splat(1.0 / 3)
     cdef vec base = splat(1) - splat(4) * third
@@ -23,7 +23,7 @@ cdef inline void update_lines(
     bint plain,
 ) noexcept nogil:
     cdef Axis axis = job.axis
-    cdef Scan scan = scan_of(ws, thread, 0)
+    cdef Sweep sweep
     cdef Edges edges
     cdef vec* mass
     cdef vec* scaling
@@ -38,25 +38,23 @@ cdef inline void update_lines(
         mass = line_of(ws, U + job.side, start, axis)
         scaling = line_of(ws, job.target, start, axis)
         source = line_of(ws, job.source, start, axis)
-        sweep(ws, axis, source, edges, scan, False)
-        for i in range(axis.length):
-            at, product = i * axis.stride, swept(scan, edges, i, False)
+        sweep = begin_sweep(ws, axis, source, edges, buffer_of(ws, thread, 0), False)
+        for i in range(axis.length - 1, -1, -1):
+            at, product = i * axis.stride, step_back(&sweep, i, False)
             if plain:
-                new = mass[at] / larger(product, splat(TINY))
+                new = divide(mass[at], larger(product, splat(TINY)))
             else:
                 new = relaxed(scaling[at], mass[at], product, excess)
             scaling[at] = new = choose(chosen, new, scaling[at])
             peak = larger(peak, new)
-            if ahead:  # The memory fetches the next line while the divider is busy.
+            if ahead:  # The memory fetches the next line meanwhile.
                 prefetch(source + at + ahead)
                 prefetch(mass + at + ahead)
                 prefetch(scaling + at + ahead)
-                prefetch(edges.forward + at + ahead)
-                prefetch(edges.backward + at + ahead)
+                prefetch(edges.forward + i * edges.stride + ahead)
+                prefetch(edges.backward + i * edges.stride + ahead)
         if job.onward:
-            edges = transposed(edges)
-            sweep(ws, axis, scaling, edges, scan, False)
-            store_swept(axis, scan, edges, line_of(ws, SWEPT, start, axis), False)
+            sweep_line(ws, axis, scaling, transposed(edges), source, thread, False)
     out.peak = peak
 
 

@@ -51,13 +51,14 @@ cdef struct Job:
 cdef class Workspace:
     cdef:
         real[:, ::1] memory
-        real[:, ::1] scans, partial_totals
+        real[:, ::1] buffers, partial_totals
         const Py_ssize_t[:, ::1] axes, repair_axes
         const Py_ssize_t[::1] row_slots, column_slots
         Interrupt interrupt
         Py_ssize_t size
         int n_axes, segments, n_pairs, n_parts, n_threads
-        bint is_caller, spills_cache
+        bint is_caller, spills_cache, is_even
+        bint is_uniform  # each axis has one coefficient for all its edges
         vec segment  # each lane's place among those of its pair
         double epsilon
         Py_ssize_t n_absorptions
@@ -70,7 +71,7 @@ cdef class Workspace:
         self.n_axes, self.segments = len(self.axes), layout.segments
         self.n_pairs = LANES // self.segments
         self.n_threads = min(n_threads, self.n_parts)
-        self.spills_cache = layout.spills_cache
+        self.spills_cache, self.is_even = layout.spills_cache, layout.is_even
         self.interrupt, self.is_caller = interrupt, is_caller
         for i in range(LANES):
             set_lane(self.segment, i, i % self.segments)
@@ -79,7 +80,7 @@ cdef class Workspace:
         memory = empty_vectors(EDGES + 2 * self.n_axes, row_room)
         memory[GAPS, :layout.gaps.size] = layout.gaps.ravel()
         self.memory = memory
-        self.scans = empty_vectors(4 * self.n_threads, layout.longest_line + 1)
+        self.buffers = empty_vectors(2 * self.n_threads, layout.longest_line)
         self.partial_totals = empty_vectors(self.n_parts, sizeof(Totals) // sizeof(vec))
 
 

@@ -46,7 +46,7 @@ force_inline = ['-DCYTHON_INLINE=inline __attribute__((always_inline))']
 
 foreach simd, simd_flags : instruction_sets
   foreach name, recipe : {
-    '_exact': ['_exact.pyx', []],
+    '_exact': ['_exact.pyx', ['-O3']],
     '_solver32': ['_solver.pyx', ['-DFS1_SINGLE']],
     '_solver64': ['_solver.pyx', []],
   }
