@@ -1,0 +1,89 @@
+"""What the benchmark scripts share: options, timing, data and tables."""
+
+import argparse
+import platform
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sklearn_fs1 import runtime_info
+
+
+def parser_with_data(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--data",
+        type=Path,
+        required=True,
+        help="folder of the .npz files that doc/benchmarks.rst describes",
+    )
+    return parser
+
+
+def print_machine() -> None:
+    cpu, cpuinfo = platform.processor(), Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        lines = cpuinfo.read_text().splitlines()
+        cpu = next((x.split(": ")[1] for x in lines if "model name" in x), cpu)
+    print(f"{cpu}, Python {platform.python_version()}, {runtime_info()}\n")
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """Return the seconds that one call takes, and its result."""
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def race(*calls: Callable[[], Any], seconds: float = 5) -> list[tuple[float, Any]]:
+    """Return the best time and the result of each call.
+
+    They take turns, so that a busy spell of the machine is not one call's alone. Each
+    runs at least once, and again until it has had about `seconds`.
+    """
+    runs = [[timed(call)] for call in calls]
+    for _ in range(20):
+        for call, so_far in zip(calls, runs, strict=True):
+            if sum(taken for taken, _ in so_far) < seconds:
+                so_far.append((timed(call)[0], None))
+    return [(min(taken for taken, _ in so_far), so_far[0][1]) for so_far in runs]
+
+
+def duration(seconds: float) -> str:
+    unit, scale = next(
+        (unit, scale)
+        for unit, scale in [("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)]
+        if seconds >= scale
+    )
+    return f"{float(f'{seconds / (scale or 1e-9):.3g}'):g} {unit}"
+
+
+def print_row(*cells: object, widths: Sequence[int] = (30,)) -> None:
+    widths = [*widths, *[12] * len(cells)]
+    print(*(f"{c!s:{w}}" for c, w in zip(cells, widths, strict=False)), flush=True)
+
+
+def dotmark(folder: Path, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return both images of every DOTmark pair, class by class, and the exact W1."""
+    if side > 128:
+        data = np.load(folder / "dotmark_large.npz")
+        pairs = data[f"images_{side}"]
+    else:
+        data = np.load(folder / "dotmark.npz")
+        pairs = data[f"images_{side}"][:, data["pairs"]].reshape(-1, 2, side, side)
+    return (
+        pairs[:, 0].astype(float),
+        pairs[:, 1].astype(float),
+        data[f"w1_{side}"].ravel(),
+    )
+
+
+def photographs(side: int) -> np.ndarray:
+    """Return two of scikit-image's photographs, grey and resampled to a square."""
+    from skimage import color, data, transform
+
+    images = data.camera() / 255, color.rgb2gray(data.astronaut())
+    return np.array([transform.resize(image, (side, side)) for image in images])
