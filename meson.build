@@ -9,6 +9,9 @@ project(
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
+if cc.get_argument_syntax() != 'gcc'
+  error('sklearn-fs1 needs GCC or Clang, for their vector types.')
+endif
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 
 checked = get_option('boundscheck').to_string('True', 'False')

@@ -23,6 +23,12 @@ class W1Bounds(NamedTuple):
     ----------
     lower, upper : float
         The exact W1 lies between the two.
+
+    Examples
+    --------
+    >>> from sklearn_fs1 import w1_bounds
+    >>> w1_bounds([1, 0], [0, 1])
+    W1Bounds(lower=1.0, upper=1.0)
     """
 
     lower: float

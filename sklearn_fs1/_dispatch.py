@@ -21,6 +21,12 @@ class RuntimeInfo(NamedTuple):
         Those that this CPU runs, narrowest first.
     openmp : bool
         Whether the package was built with OpenMP. If not, it uses one thread.
+
+    Examples
+    --------
+    >>> from sklearn_fs1 import runtime_info
+    >>> runtime_info().available_simd[0]
+    'baseline'
     """
 
     simd: str

@@ -46,9 +46,10 @@ def solve_pairs(
         pairs = Pairs(X, Y, rows[part], cols[part], n_threads, cancel)
         found = estimate(pairs, options)
         values[part] = found["value"]
-        errors = found["error"][~(found["error"] <= options.tol)]
+        errors = found["error"][~(found["error"] <= options.tol)]  # NaN counts too
         if errors.size:
-            shortfall = shortfall.merge(Shortfall(errors.size, float(errors.max())))
+            worst = float(np.nan_to_num(errors.max(), nan=np.inf))
+            shortfall = shortfall.merge(Shortfall(errors.size, worst))
     return values, shortfall
 
 
