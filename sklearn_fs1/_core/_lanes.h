@@ -83,14 +83,17 @@ enum { FLUSH_SUBNORMALS = 0 };
 #define set_float_mode(mode) ((void)(mode))
 #endif
 
-#if FS1_VECTOR_BYTES == 64 && !defined(FS1_SINGLE)
-/* The divider takes 16 cycles per vector. Refining a 14-bit reciprocal takes four. */
+#if FS1_VECTOR_BYTES == 64
+FS1_INLINE vec rough_inverse(vec a) { return X86(rcp14)(a); }
+
+/* The divider takes up to 16 cycles per vector. Refining to 56 bits takes four. */
 FS1_INLINE vec divide(vec a, vec b) {
-    vec guess = X86(rcp14)(b), error = splat(1) - b * guess;
+    vec guess = rough_inverse(b), error = splat(1) - b * guess;
     guess += guess * error;
     return a * (guess + guess * (error * error));
 }
 #else
+FS1_INLINE vec rough_inverse(vec a) { return splat(1) / a; }
 FS1_INLINE vec divide(vec a, vec b) { return a / b; }
 #endif
 

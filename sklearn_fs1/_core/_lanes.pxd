@@ -21,6 +21,7 @@ cdef extern from "_lanes.h" nogil:
     mask greater(vec a, vec b)
     vec choose(mask where, vec a, vec otherwise)
     vec divide(vec a, vec b)
+    vec rough_inverse(vec a)  # to 14 bits or more
     vec larger(vec a, vec b)
     vec smaller(vec a, vec b)
     vec magnitude(vec a)

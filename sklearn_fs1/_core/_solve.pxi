@@ -58,7 +58,7 @@ cdef void iterate(
             pairs[i].n_iter += count
             longest = max(longest, count)
             set_pair(ws, &allowed, i, count)
-            set_pair(ws, &job.factor, i, pairs[i].omega - 1)
+            set_pair(ws, &job.factor, i, pairs[i].omega)
     for step in range(<int>longest):
         job.chosen = greater(allowed, splat(step))
         half_step(ws, &job, SOURCES, A)

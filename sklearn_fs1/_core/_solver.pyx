@@ -19,6 +19,7 @@ from ._lanes cimport (
     prefetch,
     real,
     rotate,
+    rough_inverse,
     set_float_mode,
     set_lane,
     smaller,

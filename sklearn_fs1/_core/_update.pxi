@@ -4,18 +4,19 @@
 # those lines finishes a product, updates the scaling and starts the next product,
 # while the line is in cache. SWEPT carries the unfinished product between half steps.
 
-cdef inline vec relaxed(vec old, vec mass, vec product, vec excess) noexcept nogil:
-    """Make Sinkhorn's step, and go `excess` times as far again.
+cdef inline vec relaxed(vec old, vec mass, vec product, vec omega) noexcept nogil:
+    """Go about `omega` times as far as Sinkhorn's step, in log(scaling).
 
-    With d = new / old - 1, the point beyond the optimum where the dual objective is
-    back at its old level is new * (1 + d - d^2 / 3 + ...). Cutting the series there
-    falls short on either side, so every step gains and the iteration cannot cycle.
+    With s = (wanted - got) / (wanted + got), that step is a factor (1 + s) / (1 - s).
+    The polynomial here is bounded and needs no `pow`. Up to omega = 2 it never lowers
+    the dual objective, so the iteration cannot cycle. It leaves the fixed point where
+    it is however rough the reciprocal, and with omega = 0 it changes nothing.
     """
-    cdef vec ratio = divide(mass, larger(old * product, splat(TINY)))
-    cdef vec r = smaller(larger(ratio, splat(0.5)), splat(2.5))
-    cdef vec third = excess * splat(1.0 / 3)
-    cdef vec base = splat(1) - splat(4) * third
-    return old * ratio * ((splat(5) * third - third * r) * r + base)
+    cdef vec got = old * product
+    cdef vec scaled_lack = (mass - got) * (omega * splat(1.0 / 3))
+    cdef vec root = splat(1) + scaled_lack * rough_inverse(got + (mass + splat(TINY)))
+    cdef vec square = root * root
+    return (old * square) * (square * square)
 
 
 cdef inline void update_lines(
@@ -28,8 +29,9 @@ cdef inline void update_lines(
     cdef vec* mass
     cdef vec* scaling
     cdef vec* source
-    cdef vec product, new, excess = job.factor, peak = splat(0)
+    cdef vec product, new, peak = splat(0)
     cdef mask chosen = job.chosen
+    cdef vec omega = choose(chosen, job.factor, splat(0))
     cdef Py_ssize_t line, start, i, at
     cdef Py_ssize_t ahead = line_start(axis, 1) if ws.spills_cache else 0
     for line in range(first, last):
@@ -43,9 +45,10 @@ cdef inline void update_lines(
             at, product = i * axis.stride, step_back(&sweep, i, False)
             if plain:
                 new = divide(mass[at], larger(product, splat(TINY)))
+                new = choose(chosen, new, scaling[at])
             else:
-                new = relaxed(scaling[at], mass[at], product, excess)
-            scaling[at] = new = choose(chosen, new, scaling[at])
+                new = relaxed(scaling[at], mass[at], product, omega)
+            scaling[at] = new
             peak = larger(peak, new)
             if ahead:  # The memory fetches the next line meanwhile.
                 prefetch(source + at + ahead)

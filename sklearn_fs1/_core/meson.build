@@ -41,8 +41,8 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# Only inlining turns flags such as `tropical` into constants.
-force_inline = ['-DCYTHON_INLINE=inline __attribute__((always_inline))']
+# Unrolling gains about a tenth. Only inlining turns flags such as `tropical` into constants.
+solver_flags = ['-funroll-loops', '-DCYTHON_INLINE=inline __attribute__((always_inline))']
 
 foreach simd, simd_flags : instruction_sets
   foreach name, recipe : {
@@ -54,7 +54,7 @@ foreach simd, simd_flags : instruction_sets
     py.extension_module(
       module,
       recipe[0],
-      c_args: simd_flags + recipe[1] + force_inline,
+      c_args: simd_flags + recipe[1] + solver_flags,
       cython_args: shared + ['--module-name', 'sklearn_fs1._core.' + module],
       dependencies: openmp,
       install: true,
