@@ -29,7 +29,5 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = "sklearn-fs1"
 html_show_sourcelink = False
-html_sidebars = {
-    name: [] for name in ("design", "benchmarks", "paper", "contributing")
-}
+html_sidebars = {name: [] for name in ("design", "benchmarks", "paper", "contributing")}
 html_theme_options = {"header_links_before_dropdown": 7}

@@ -1,43 +1,27 @@
 """FS-1 on a list of pairs: a quick attempt, and a careful one for those it fails."""
 
 import math
-from dataclasses import dataclass, replace
-from threading import Event
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._dispatch import solver_module
-from ._grid import FloatArray, IndexArray
+from ._grid import FloatArray
 from ._layout import Layout, lay_out
 from ._options import SolverOptions
+from ._pairs import Pairs
 from ._schedule import LEAST_EPSILON_PER_EXTENT_IN_FLOAT32, distance_schedule
 
 _LEAST_TOL_IN_FLOAT32 = 1e-4
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """The pairs (X[rows], Y[cols]), and the means to run them."""
-
-    X: FloatArray
-    Y: FloatArray
-    rows: IndexArray
-    cols: IndexArray
-    n_threads: int
-    cancel: Event | None = None
-
-    def select(self, which: IndexArray | slice) -> Self:
-        return replace(self, rows=self.rows[which], cols=self.cols[which])
-
-
 def estimate(pairs: Pairs, options: SolverOptions) -> NDArray[Any]:
     """Solve each pair to `options.tol`, within `options.max_iter` in all."""
-    layout = lay_out(options.grid, solver_module().N_LANES)
+    layout = lay_out(options.grid, solver_module().N_LANES, pairs.box)
     # Several times what ordinary pairs need.
     n_digits = max(-math.log10(max(options.tol, 1e-15)), 3)
-    budget = int(n_digits * (100 + math.sqrt(options.grid.n_cells)))
+    budget = int(n_digits * (100 + math.sqrt(math.prod(layout.shape))))
     if 2 * budget > options.max_iter:
         budget = options.max_iter
     found = attempt(pairs, options, budget, single=_suits_float32(layout, options))
@@ -69,7 +53,7 @@ def attempt(
     `value` is from its limit, relatively. `potential` receives that of a lone pair.
     """
     solver = solver_module(single)
-    layout = lay_out(options.grid, solver.N_LANES)
+    layout = lay_out(options.grid, solver.N_LANES, pairs.box)
     schedule = distance_schedule(layout, options, careful, single)
     found = np.empty(len(pairs.rows), solver.OUTCOME)
     found["max_iter"] = max_iter

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._attempts import Pairs, attempt
+from ._attempts import attempt
 from ._engine import solve_pairs
 from ._grid import FloatArray, Grid, GridLike
 from ._options import Epsilon, resolve_options
+from ._pairs import Pairs
 from ._parallel import thread_count
 from ._validation import check_pair
 

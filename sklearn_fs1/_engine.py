@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._attempts import Pairs, estimate
+from ._attempts import estimate
 from ._dispatch import exact_module
 from ._grid import FloatArray, IndexArray
 from ._options import SolverOptions
+from ._pairs import Pairs, crop
 
 _PAIRS_PER_CALL = 1 << 16
 
@@ -44,12 +45,13 @@ def solve_pairs(
     for start in range(0, len(rows), _PAIRS_PER_CALL):
         part = slice(start, start + _PAIRS_PER_CALL)
         pairs = Pairs(X, Y, rows[part], cols[part], n_threads, cancel)
-        found = estimate(pairs, options)
-        values[part] = found["value"]
-        errors = found["error"][~(found["error"] <= options.tol)]  # NaN counts too
-        if errors.size:
-            worst = float(np.nan_to_num(errors.max(), nan=np.inf))
-            shortfall = shortfall.merge(Shortfall(errors.size, worst))
+        for places, group in crop(pairs, options):
+            found = estimate(group, options)
+            values[part][places] = found["value"]
+            errors = found["error"][~(found["error"] <= options.tol)]  # NaN counts too
+            if errors.size:
+                worst = float(np.nan_to_num(errors.max(), nan=np.inf))
+                shortfall = shortfall.merge(Shortfall(errors.size, worst))
     return values, shortfall
 
 

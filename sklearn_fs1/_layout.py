@@ -9,7 +9,7 @@ last real one, which change nothing.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -29,8 +29,7 @@ class Layout:
     unit: float
     extent: float  # the distance between opposite corners
     is_even: bool  # each axis has one gap throughout
-    side: int  # cells on the longest axis
-    n_gaps: int  # on a path between opposite corners, at least 1
+    shape: tuple[int, ...]
     segments: int
     size: int  # vectors per field
     longest_line: int
@@ -38,7 +37,11 @@ class Layout:
     axes: IndexArray  # per axis: length, stride, lines, first gap, segments
     repair_axes: IndexArray  # the same, for axes that are summed away one by one
     gaps: FloatArray  # a row of lanes per step of each axis
-    row_slots: IndexArray  # cell (row, column) is at the sum of its two slots
+    # Cell (row, column) of the box goes from the sum of its two `cells` in the data
+    # to the sum of its two `slots` in a field.
+    row_cells: IndexArray
+    column_cells: IndexArray
+    row_slots: IndexArray
     column_slots: IndexArray
 
     @property
@@ -53,26 +56,32 @@ class Layout:
         return n_batches < n_threads <= self.n_parts
 
 
-@lru_cache(maxsize=8)
-def lay_out(grid: Grid, n_lanes: int, alone: bool = False) -> Layout:
-    """Arrange a grid in vectors of `n_lanes`; `alone` if it never holds more pairs."""
-    kept = [axis for axis, n in enumerate(grid.shape) if n > 1] or [0]
-    order = sorted(kept, key=lambda axis: -grid.shape[axis])
-    unit = max(float(grid.gaps[axis].max(initial=0)) for axis in kept) or 1.0
-    segments = n_lanes if alone else _count_segments(grid, n_lanes)
+@lru_cache(maxsize=64)
+def lay_out(
+    grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None, alone: bool = False
+) -> Layout:
+    """Arrange a grid, or a box in it, in vectors; `alone` gives one pair every lane."""
+    shape = box or grid.shape
+    kept = [axis for axis, n in enumerate(shape) if n > 1] or [0]
+    order = sorted(kept, key=lambda axis: -shape[axis])
+    gaps = [grid.gaps[axis][: shape[axis] - 1] for axis in order]
+    unit = max(float(each.max(initial=0)) for each in gaps) or 1.0
+    segments = n_lanes if alone else _count_segments(shape, n_lanes)
 
     # An odd stride keeps the cells of a line out of each other's cache sets.
-    lengths = [-(-grid.shape[order[0]] // segments)]
-    lengths += [grid.shape[axis] + (grid.shape[axis] % 16 == 0) for axis in order[1:]]
+    lengths = [-(-max(shape) // segments)]
+    lengths += [shape[axis] + (shape[axis] % 16 == 0) for axis in order[1:]]
     size = math.prod(lengths)
     pieces = [segments] + [1] * (len(order) - 1)
 
-    gaps, slots = [], {}
+    lane_gaps, cells, slots = [], {}, {}
     for k, axis in enumerate(order):
         padded = np.zeros(lengths[k] * pieces[k])
-        padded[: grid.shape[axis] - 1] = grid.gaps[axis] / unit
-        gaps.append(np.tile(padded.reshape(pieces[k], -1).T, n_lanes // pieces[k]))
-        lane, step = np.divmod(np.arange(grid.shape[axis]), lengths[k])
+        padded[: len(gaps[k])] = gaps[k] / unit
+        lane_gaps.append(np.tile(padded.reshape(pieces[k], -1).T, n_lanes // pieces[k]))
+        index = np.arange(shape[axis])
+        cells[axis] = index * math.prod(grid.shape[axis + 1 :])
+        lane, step = np.divmod(index, lengths[k])
         slots[axis] = step * math.prod(lengths[k + 1 :]) * n_lanes + lane
 
     def describe(k: int, among: list[int]) -> list[int]:
@@ -80,18 +89,18 @@ def lay_out(grid: Grid, n_lanes: int, alone: bool = False) -> Layout:
         n_lines = math.prod(lengths[j] for j in among if j != k)
         return [lengths[k], stride, n_lines, sum(lengths[:k]), pieces[k]]
 
+    def over_rows(offsets: dict[int, IndexArray]) -> IndexArray:
+        parts = (offsets[axis] for axis in kept[:-1])
+        return reduce(np.add.outer, parts, np.zeros(1, np.intp)).ravel()
+
     # Levelling a line moves mass that need not move, so the short axes go first.
-    extents = [float(grid.gaps[axis].sum()) / unit for axis in order]
+    extents = [float(each.sum()) / unit for each in gaps]
     by_extent = sorted(range(len(order)), key=lambda k: (extents[k], -k))
-    row_slots = np.zeros(1, np.intp)
-    for axis in kept[:-1]:
-        row_slots = np.add.outer(row_slots, slots[axis]).ravel()
     return Layout(
         unit=unit,
         extent=sum(extents),
-        is_even=all((gaps == gaps[:1]).all() for gaps in grid.gaps),
-        side=max(grid.shape),
-        n_gaps=max(sum(grid.shape) - grid.ndim, 1),
+        is_even=all((each == each[:1]).all() for each in gaps),
+        shape=shape,
         segments=segments,
         size=size,
         longest_line=max(lengths),
@@ -100,18 +109,17 @@ def lay_out(grid: Grid, n_lanes: int, alone: bool = False) -> Layout:
         repair_axes=np.array(
             [describe(k, by_extent[i:]) for i, k in enumerate(by_extent)], np.intp
         ),
-        gaps=np.concatenate(gaps),
-        row_slots=row_slots,
+        gaps=np.concatenate(lane_gaps),
+        row_cells=over_rows(cells),
+        column_cells=cells[kept[-1]],
+        row_slots=over_rows(slots),
         column_slots=slots[kept[-1]],
     )
 
 
-def _count_segments(grid: Grid, n_lanes: int) -> int:
+def _count_segments(shape: tuple[int, ...], n_lanes: int) -> int:
     """Cut as little as keeps a batch small, since joining segments costs time."""
-    segments = 1
-    while (
-        segments < min(n_lanes, max(grid.shape))
-        and grid.n_cells > segments * _BATCH_VECTORS
-    ):
+    segments, most = 1, min(n_lanes, max(shape))
+    while segments < most and math.prod(shape) > segments * _BATCH_VECTORS:
         segments *= 2
     return segments

@@ -47,7 +47,7 @@ class Schedule:
     stop_on_marginals: bool = False
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def distance_schedule(
     layout: Layout, options: SolverOptions, careful: bool, single: bool
 ) -> Schedule:
@@ -106,7 +106,7 @@ def _descent(layout: Layout, epsilon: float, most: int, careful: bool) -> list[f
 
 def _stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
     """Relax more, and check less often, the larger the grid is next to the blur."""
-    size, blur = layout.side / 32, _blur(layout, epsilon)
+    size, blur = max(layout.shape) / 32, _blur(layout, epsilon)
     omega = min(max(2 - _OMEGA * blur**0.3 / size**0.4, 1.35), 1.98)
     return [epsilon, tol, omega, max(round(_ROUND * (size / blur) ** 0.2), 4)]
 
@@ -117,7 +117,7 @@ def _quick_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
     stage = _stage(
         layout, epsilon, max(tol, _QUICK_TOL * sharpness * (blur / 8) ** 0.25)
     )
-    if blur > 1 and layout.side / blur < _UNCHECKED_SIDE:
+    if blur > 1 and max(layout.shape) / blur < _UNCHECKED_SIDE:
         stage[1], stage[3] = math.inf, _UNCHECKED_ITERATIONS
     return stage
 
@@ -128,4 +128,4 @@ def _blur(layout: Layout, epsilon: float) -> float:
 
 
 def _mean_gap(layout: Layout) -> float:
-    return max(layout.extent, 1) / layout.n_gaps
+    return max(layout.extent, 1) / max(sum(layout.shape) - len(layout.shape), 1)

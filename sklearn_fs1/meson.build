@@ -17,6 +17,7 @@ py.install_sources(
   '_normalizer.py',
   '_operators.py',
   '_options.py',
+  '_pairs.py',
   '_parallel.py',
   '_schedule.py',
   '_sinkhorn.py',

@@ -7,16 +7,27 @@ from libc.math cimport fabs
 cdef double NEGLIGIBLE = 1e-20
 
 
+cdef inline Py_ssize_t cell_at(
+    Workspace ws, Py_ssize_t row, Py_ssize_t column
+) noexcept nogil:
+    return ws.row_cells[row] + ws.column_cells[column]
+
+
+cdef inline real* slot_at(
+    Workspace ws, int field, int pair, Py_ssize_t row, Py_ssize_t column
+) noexcept nogil:
+    return &ws.memory[
+        field, ws.row_slots[row] + pair * ws.segments + ws.column_slots[column]
+    ]
+
+
 cdef void scatter(
     Workspace ws, const double* values, int field, int pair
 ) noexcept nogil:
-    cdef Py_ssize_t row, column, slot, width = ws.column_slots.shape[0]
-    for row in range(ws.row_slots.shape[0]):
-        slot = ws.row_slots[row] + pair * ws.segments
-        for column in range(width):
-            ws.memory[field, slot + ws.column_slots[column]] = (
-                values[row * width + column]
-            )
+    cdef Py_ssize_t row, column
+    for row in range(ws.row_cells.shape[0]):
+        for column in range(ws.column_cells.shape[0]):
+            slot_at(ws, field, pair, row, column)[0] = values[cell_at(ws, row, column)]
 
 
 cdef void load(Workspace ws, const double* values, int field) noexcept nogil:
@@ -27,12 +38,10 @@ cdef void load(Workspace ws, const double* values, int field) noexcept nogil:
 
 cdef void gather(Workspace ws, int field, double* values) noexcept nogil:
     """Read a field of the first pair."""
-    cdef Py_ssize_t row, column, width = ws.column_slots.shape[0]
-    for row in range(ws.row_slots.shape[0]):
-        for column in range(width):
-            values[row * width + column] = (
-                ws.memory[field, ws.row_slots[row] + ws.column_slots[column]]
-            )
+    cdef Py_ssize_t row, column
+    for row in range(ws.row_cells.shape[0]):
+        for column in range(ws.column_cells.shape[0]):
+            values[cell_at(ws, row, column)] = slot_at(ws, field, 0, row, column)[0]
 
 
 cdef inline double difference(double u, double v) noexcept nogil:
@@ -47,29 +56,30 @@ cdef double scatter_difference(
 
     The first cell that differs is made a source, so swapping u and v changes nothing.
     """
-    cdef Py_ssize_t row, column, slot, i, width = ws.column_slots.shape[0]
-    cdef Py_ssize_t n_cells = width * ws.row_slots.shape[0]
-    cdef double d, to_u, to_v, surplus = 0, deficit = 0
-    for i in range(n_cells):
-        d = difference(u[i], v[i])
-        if d != 0:
-            if d < 0:
-                u, v = v, u
-            break
-    for i in range(n_cells):
-        d = difference(u[i], v[i])
-        surplus += 0.5 * (fabs(d) + d)
-        deficit += 0.5 * (fabs(d) - d)
+    cdef Py_ssize_t row, column, i
+    cdef double d, to_u, to_v, first = 0, surplus = 0, deficit = 0
+    for row in range(ws.row_cells.shape[0]):
+        for column in range(ws.column_cells.shape[0]):
+            i = cell_at(ws, row, column)
+            d = difference(u[i], v[i])
+            surplus += fabs(d) + d
+            deficit += fabs(d) - d
+            if first == 0:
+                first = d
+    surplus, deficit = surplus / 2, deficit / 2
     if min(surplus, deficit) < 1e-307:
         return 0
 
     to_u, to_v = 1 / surplus, -1 / deficit
-    for row in range(ws.row_slots.shape[0]):
-        for column in range(width):
-            i = row * width + column
-            slot = ws.row_slots[row] + ws.column_slots[column] + pair * ws.segments
+    if first < 0:
+        to_u, to_v = to_v, to_u
+    for row in range(ws.row_cells.shape[0]):
+        for column in range(ws.column_cells.shape[0]):
+            i = cell_at(ws, row, column)
             d = difference(u[i], v[i])
-            ws.memory[U, slot], ws.memory[V, slot] = d * to_u, d * to_v
+            # Each gets the other's cells as negative, for `drop_negligible` to clear.
+            slot_at(ws, U, pair, row, column)[0] = d * to_u
+            slot_at(ws, V, pair, row, column)[0] = d * to_v
     # The two differ by rounding in the large cells, which only adds to one of them.
     return min(surplus, deficit)
 

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._attempts import Pairs
+from .._pairs import Pairs
 from .._layout import Layout
 from .._schedule import Schedule
 

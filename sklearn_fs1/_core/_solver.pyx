@@ -64,7 +64,7 @@ cdef class Batches:
 
     cdef:
         const double[:, ::1] X, Y
-        const Py_ssize_t[::1] rows, cols
+        const Py_ssize_t[::1] rows, cols, corners
         Outcome[::1] outcomes
         Rules rules
         double unit
@@ -84,7 +84,8 @@ cdef class Batches:
         clear_field(ws, U)
         clear_field(ws, V)
         for i in range(n_pairs):
-            u, v = &self.X[self.rows[first + i], 0], &self.Y[self.cols[first + i], 0]
+            u = &self.X[self.rows[first + i], self.corners[first + i]]
+            v = &self.Y[self.cols[first + i], self.corners[first + i]]
             if self.cancel_shared:
                 scales[i] = scatter_difference(ws, u, v, i)
             else:
@@ -116,7 +117,7 @@ def solve_pairs(
     cdef Interrupt interrupt = Interrupt(pairs.cancel)
     cdef Batches batches = Batches()
     batches.X, batches.Y = pairs.X, pairs.Y
-    batches.rows, batches.cols = pairs.rows, pairs.cols
+    batches.rows, batches.cols, batches.corners = pairs.rows, pairs.cols, pairs.corners
     batches.outcomes, batches.cancel_shared = outcomes, cancel_shared
     batches.unit = layout.unit
     batches.rules = rules_of(schedule, schedule.stages)

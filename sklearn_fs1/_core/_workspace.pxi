@@ -53,7 +53,7 @@ cdef class Workspace:
         real[:, ::1] memory
         real[:, ::1] buffers, partial_totals
         const Py_ssize_t[:, ::1] axes, repair_axes
-        const Py_ssize_t[::1] row_slots, column_slots
+        const Py_ssize_t[::1] row_cells, column_cells, row_slots, column_slots
         Interrupt interrupt
         Py_ssize_t size
         int n_axes, segments, n_pairs, n_parts, n_threads
@@ -66,6 +66,7 @@ cdef class Workspace:
     def __cinit__(self, layout, int n_threads, Interrupt interrupt, bint is_caller):
         cdef int i
         self.axes, self.repair_axes = layout.axes, layout.repair_axes
+        self.row_cells, self.column_cells = layout.row_cells, layout.column_cells
         self.row_slots, self.column_slots = layout.row_slots, layout.column_slots
         self.size, self.n_parts = layout.size, layout.n_parts
         self.n_axes, self.segments = len(self.axes), layout.segments

@@ -7,6 +7,7 @@ py.install_sources(
   '_machine.pyi',
   '_masses.pyi',
   '_solver.pyi',
+  '_support.pyi',
   subdir: core,
 )
 
@@ -20,7 +21,7 @@ py.extension_module(
   subdir: core,
 )
 
-foreach name : ['_kmedoids', '_machine', '_masses']
+foreach name : ['_kmedoids', '_machine', '_masses', '_support']
   py.extension_module(
     name,
     name + '.pyx',

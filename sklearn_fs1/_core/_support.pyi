@@ -1,0 +1,12 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._pairs import Pairs
+
+def find_boxes(
+    pairs: Pairs,
+    cancel_shared: bool,
+    shape: NDArray[np.intp],
+    steps: NDArray[np.intp],
+    out: NDArray[np.intp],
+) -> None: ...
