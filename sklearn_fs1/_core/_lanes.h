@@ -23,7 +23,7 @@ typedef int64_t bits;
 #define EXP_TERMS 13
 #define LOG_TERMS 10
 #define TINY 1e-307
-#define SCALING_LIMIT 1e50
+#define SCALING_LIMIT 1e100
 #define X86_SUFFIX pd
 #endif
 

@@ -3,8 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._pairs import Pairs
 from .._layout import Layout
+from .._pairs import Pairs
 from .._schedule import Schedule
 
 N_LANES: int

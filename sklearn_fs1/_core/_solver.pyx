@@ -22,7 +22,6 @@ from ._lanes cimport (
     rough_inverse,
     set_float_mode,
     set_lane,
-    smaller,
     splat,
     vec,
     vexp,

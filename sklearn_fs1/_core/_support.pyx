@@ -25,7 +25,8 @@ cdef void find_box(
         if first <= last:
             low[inner], high[inner] = min(low[inner], first), max(high[inner], last)
             for axis in range(inner):
-                low[axis], high[axis] = min(low[axis], at[axis]), max(high[axis], at[axis])
+                low[axis] = min(low[axis], at[axis])
+                high[axis] = max(high[axis], at[axis])
         row += width
         axis = inner - 1
         while axis >= 0 and at[axis] == shape[axis] - 1:

@@ -92,19 +92,18 @@ cdef inline Sweep begin_sweep(
     Workspace ws, Axis axis, vec* x, Edges edges, vec* before, bint tropical
 ) noexcept nogil:
     """Run the forward recursion over a line, into `before`."""
-    cdef Py_ssize_t i, j, last = axis.length - 1, step = axis.stride, by = edges.stride
+    cdef Py_ssize_t i, last = axis.length - 1, step = axis.stride, by = edges.stride
     cdef vec* forward = edges.forward
     cdef vec* backward = edges.backward
     cdef vec p = x[0], q = splat(NO_PATH if tropical else 0), p_passage, q_passage
 
     if axis.segments > 1:  # A dry run learns what the segments hand to each other.
-        q, p_passage, q_passage = x[last * step], forward[last * by], backward[last * by]
-        for i in range(last):
-            j = last - 1 - i
-            p = merge(cross(forward[i * by], p, tropical), x[(i + 1) * step], tropical)
-            q = merge(cross(backward[j * by], q, tropical), x[j * step], tropical)
-            p_passage = chain(p_passage, forward[i * by], tropical)
-            q_passage = chain(q_passage, backward[j * by], tropical)
+        q, p_passage, q_passage = x[0], forward[last * by], backward[0]
+        for i in range(1, last + 1):
+            p = merge(cross(forward[(i - 1) * by], p, tropical), x[i * step], tropical)
+            q = merge(cross(q_passage, x[i * step], tropical), q, tropical)
+            p_passage = chain(p_passage, forward[(i - 1) * by], tropical)
+            q_passage = chain(q_passage, backward[i * by], tropical)
         p = inflow(ws, cross(forward[last * by], p, tropical), p_passage, -1, tropical)
         p = merge(p, x[0], tropical)
         q = inflow(ws, q, q_passage, 1, tropical)

@@ -21,7 +21,7 @@ cdef inline vec relaxed(vec old, vec mass, vec product, vec omega) noexcept nogi
 
 cdef inline void update_lines(
     Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out,
-    bint plain,
+    bint plain, bint uniform,
 ) noexcept nogil:
     cdef Axis axis = job.axis
     cdef Sweep sweep
@@ -37,6 +37,8 @@ cdef inline void update_lines(
     for line in range(first, last):
         start = line_start(axis, line)
         edges = edges_of(ws, job, start)
+        if uniform:
+            edges.stride = 0
         mass = line_of(ws, U + job.side, start, axis)
         scaling = line_of(ws, job.target, start, axis)
         source = line_of(ws, job.source, start, axis)
@@ -64,10 +66,13 @@ cdef inline void update_lines(
 cdef void update_kernel(
     Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
 ) noexcept nogil:
-    if job.plain:
-        update_lines(ws, job, first, last, thread, out, True)
+    # Each call is compiled for its own constants.
+    if job.plain and ws.is_uniform:
+        update_lines(ws, job, first, last, thread, out, True, True)
+    elif job.plain:
+        update_lines(ws, job, first, last, thread, out, True, False)
     else:
-        update_lines(ws, job, first, last, thread, out, False)
+        update_lines(ws, job, first, last, thread, out, False, False)
 
 
 cdef void prime(Workspace ws, int side) noexcept nogil:
