@@ -26,14 +26,14 @@ def estimate(pairs: Pairs, options: SolverOptions) -> NDArray[Any]:
         budget = options.max_iter
     found = attempt(pairs, options, budget, single=_suits_float32(layout, options))
 
-    failed = (found["error"] > options.tol).nonzero()[0]
+    failed = (~(found["error"] <= options.tol)).nonzero()[0]
     if failed.size:
         left = options.max_iter - found["n_iter"][failed]
         can_retry = left > distance_schedule(layout, options, True, False).main_stage
         failed, left = failed[can_retry], left[can_retry]
     if failed.size:
         second = attempt(pairs.select(failed), options, left, careful=True)
-        is_better = second["error"] < found["error"][failed]
+        is_better = ~(found["error"][failed] <= second["error"])
         found[failed[is_better]] = second[is_better]
     return found
 

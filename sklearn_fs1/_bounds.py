@@ -9,11 +9,10 @@ from ._attempts import attempt
 from ._engine import solve_pairs
 from ._grid import FloatArray, Grid, GridLike
 from ._options import Epsilon, resolve_options
-from ._pairs import Pairs
+from ._pairs import LONE_ROW, Pairs
 from ._parallel import thread_count
 from ._validation import check_pair
 
-_FIRST_ROW = np.zeros(1, dtype=np.intp)
 _ULP = float(np.finfo(np.float64).eps)
 
 
@@ -73,7 +72,7 @@ def w1_bounds(
     """
     u, v, grid = check_pair(u, v, grid)
     options = resolve_options(grid, epsilon, True, tol, max_iter)
-    pair = u[None], v[None], _FIRST_ROW, _FIRST_ROW
+    pair = u[None], v[None], LONE_ROW, LONE_ROW
     if options.epsilon == 0:
         exact = solve_pairs(*pair, options, 1)[0].item()
         return W1Bounds(exact, exact)

@@ -1,25 +1,28 @@
 """A picture of the transport between two histograms."""
 
-import math
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._grid import FloatArray, Grid, GridLike, IndexArray
-from ._options import Epsilon, auto_epsilon, check_real, resolve_options
-from ._sinkhorn import sinkhorn
+from ._grid import FloatArray, Grid, GridLike
+from ._options import Epsilon, check_real, resolve_options
+from ._summaries import (
+    block_bounds,
+    block_plan,
+    block_sums,
+    clean_difference,
+    picture_epsilon,
+    surplus_displacement,
+)
 from ._validation import as_real_array, check_finite, check_pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PLAN_BLOCKS = 128
 _MOST_STEPS = 1024
 _MOST_ARROWS_PER_AXIS = 16
-_PIXELS_PER_SIDE = 500
 _MOST_ELONGATION = 5  # a narrower grid is stretched to fill the axes
-_ROUNDING = 1e-12  # relative; scaling to unit mass leaves differences below this
 _U_COLOR, _V_COLOR = "#d6604d", "#4393c3"  # the two sides of the colormap RdBu
 
 
@@ -143,11 +146,11 @@ class TransportDisplay:
         solver_kw = {"marginal_tol": tol, "max_iter": max_iter}
 
         if is_line:
-            plan = _block_plan(u, v, grid, options.epsilon, **solver_kw)
+            plan = block_plan(u, v, grid, options.epsilon, **solver_kw)
             display = cls(u, v, grid=grid, plan=plan)
         else:
-            epsilon = _picture_epsilon(grid) if options.auto else options.epsilon
-            moves = _surplus_displacement(u, v, grid, epsilon, **solver_kw)
+            epsilon = picture_epsilon(grid) if options.auto else options.epsilon
+            moves = surplus_displacement(u, v, grid, epsilon, **solver_kw)
             display = cls(u, v, grid=grid, displacement=moves)
         return display.plot(ax, mesh_kw=mesh_kw, quiver_kw=quiver_kw)
 
@@ -197,7 +200,7 @@ class TransportDisplay:
             self._draw_histograms(edges)
         else:
             y, x = coords
-            difference = _difference(self.u, self.v).squeeze()
+            difference = clean_difference(self.u, self.v).squeeze()
             moves = transport[..., axes].squeeze()
             self._draw_difference(y, x, difference, mesh_kw or {})
             self._draw_arrows(y, x, np.maximum(difference, 0), moves, quiver_kw or {})
@@ -205,7 +208,7 @@ class TransportDisplay:
 
     def _checked_plan(self) -> FloatArray:
         plan, n_cells = _check_given(self.plan, "plan"), self.grid.n_cells
-        n_blocks = len(_block_bounds(n_cells, len(plan))) - 1
+        n_blocks = len(block_bounds(n_cells, len(plan))) - 1
         if plan.shape != (n_blocks, n_blocks):
             raise ValueError(
                 f"plan has shape {plan.shape}, which does not divide {n_cells} cells "
@@ -224,15 +227,15 @@ class TransportDisplay:
     def _draw_plan(
         self, edges: FloatArray, plan: FloatArray, mesh_kw: dict[str, Any]
     ) -> None:
-        edges = edges[_block_bounds(self.grid.n_cells, len(plan))]
+        edges = edges[block_bounds(self.grid.n_cells, len(plan))]
         style = _mesh_style(mesh_kw, "Greys", 0, plan.max())
         self.mesh_ = self.ax_.pcolormesh(edges, edges, plan.T, **style)
         self.ax_.set(xlabel="Position in u", ylabel="Position in v")
 
     def _draw_histograms(self, edges: FloatArray) -> None:
-        bounds = _block_bounds(self.grid.n_cells, _MOST_STEPS)
+        bounds = block_bounds(self.grid.n_cells, _MOST_STEPS)
         u, v = (
-            _block_sums(mass.ravel(), bounds) / np.diff(bounds)
+            block_sums(mass.ravel(), bounds) / np.diff(bounds)
             for mass in (self.u, self.v)
         )
         top = self.ax_.inset_axes((0, 1.02, 1, 0.2), sharex=self.ax_)
@@ -277,11 +280,11 @@ class TransportDisplay:
         moves: FloatArray,
         quiver_kw: dict[str, Any],
     ) -> None:
-        bounds = [_block_bounds(n, _MOST_ARROWS_PER_AXIS) for n in surplus.shape]
-        mass = _block_sums(surplus, *bounds)
+        bounds = [block_bounds(n, _MOST_ARROWS_PER_AXIS) for n in surplus.shape]
+        mass = block_sums(surplus, *bounds)
         drawn = mass > 0
         tails_and_moves = [
-            _block_sums(surplus * values, *bounds)[drawn] / mass[drawn]
+            block_sums(surplus * values, *bounds)[drawn] / mass[drawn]
             for values in (x, y[:, None], moves[..., 1], moves[..., 0])
         ]
         style: dict[str, Any] = {
@@ -293,58 +296,6 @@ class TransportDisplay:
         if drawn.any():
             style["alpha"] = mass[drawn] / mass.max()
         self.quiver_ = self.ax_.quiver(*tails_and_moves, **style | quiver_kw)
-
-
-def _block_plan(
-    u: FloatArray, v: FloatArray, grid: Grid, epsilon: float, **solver_kw: Any
-) -> FloatArray:
-    """Return the plan between blocks of a line, without forming that between cells."""
-    bounds = _block_bounds(grid.n_cells, _MOST_PLAN_BLOCKS)
-    if epsilon == 0:
-        # Mass keeps its order, so two blocks exchange the quantiles that they share.
-        U, V = (np.r_[0, np.cumsum(mass)][bounds] for mass in (u, v))
-        shared = np.minimum.outer(U[1:], V[1:]) - np.maximum.outer(U[:-1], V[:-1])
-        return np.maximum(shared, 0)
-
-    plan = sinkhorn(u, v, grid=grid, epsilon=epsilon, **solver_kw).plan
-    blocks = np.arange(len(bounds) - 1)
-    block_of_cell = np.repeat(blocks, np.diff(bounds))
-    return np.column_stack(
-        [_block_sums(plan @ (block_of_cell == block), bounds) for block in blocks]
-    )
-
-
-def _surplus_displacement(
-    u: FloatArray, v: FloatArray, grid: Grid, epsilon: float, **solver_kw: Any
-) -> FloatArray:
-    """Return the mean moves from the positive part of u - v to the negative part."""
-    difference = _difference(u, v)
-    surplus, deficit = np.maximum(difference, 0), np.maximum(-difference, 0)
-    if not (surplus.any() and deficit.any()):
-        return np.zeros((*grid.shape, grid.ndim))
-    result = sinkhorn(surplus, deficit, grid=grid, epsilon=epsilon, **solver_kw)
-    return result.displacement()
-
-
-def _picture_epsilon(grid: Grid) -> float:
-    shorter_side = min(gaps.sum() for gaps in grid.gaps if gaps.size)
-    return max(auto_epsilon(grid), shorter_side / _PIXELS_PER_SIDE)
-
-
-def _difference(u: FloatArray, v: FloatArray) -> FloatArray:
-    """Return u - v without rounding noise, which the colour scale would magnify."""
-    return np.where(abs(u - v) > _ROUNDING * u, u - v, 0)
-
-
-def _block_bounds(n_cells: int, most: int) -> IndexArray:
-    """Cut a line into at most `most` blocks, all of one size but the last."""
-    return np.r_[0 : n_cells : math.ceil(n_cells / most), n_cells]
-
-
-def _block_sums(values: FloatArray, *bounds: IndexArray) -> FloatArray:
-    for axis, cuts in enumerate(bounds):
-        values = np.add.reduceat(values, cuts[:-1], axis)
-    return values
 
 
 def _cell_edges(x: FloatArray) -> FloatArray:

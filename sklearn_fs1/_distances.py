@@ -6,10 +6,9 @@ from numpy.typing import ArrayLike
 from ._engine import solve_pairs
 from ._grid import FloatArray, GridLike
 from ._options import Epsilon, resolve_options
+from ._pairs import LONE_ROW
 from ._parallel import PairSolver, thread_count, warn_if_short
 from ._validation import check_collection, check_collections, check_pair
-
-_FIRST_ROW = np.zeros(1, dtype=np.intp)
 
 
 def w1_distance(
@@ -72,7 +71,7 @@ def w1_distance(
     u, v, grid = check_pair(u, v, grid)
     options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
     values, shortfall = solve_pairs(
-        u[None], v[None], _FIRST_ROW, _FIRST_ROW, options, thread_count()
+        u[None], v[None], LONE_ROW, LONE_ROW, options, thread_count()
     )
     warn_if_short(shortfall, options)
     return values.item()
@@ -97,9 +96,9 @@ def pairwise_w1_distances(
 
     Parameters
     ----------
-    X : array-like of shape (n_X, n_cells) or (n_X, *grid.shape)
+    X : array-like of shape (n_X, n_cells) or (n_X, ...)
         One histogram per row.
-    Y : array-like of shape (n_Y, n_cells) or (n_Y, *grid.shape), default=None
+    Y : array-like of shape (n_Y, n_cells) or (n_Y, ...), default=None
         The histograms to compare with. None means X.
     grid, epsilon, cancel_shared, tol, max_iter
         As in :func:`w1_distance`.
@@ -154,7 +153,7 @@ def paired_w1_distances(
 
     Parameters
     ----------
-    X, Y : array-like of shape (n, n_cells) or (n, *grid.shape)
+    X, Y : array-like of shape (n, n_cells) or (n, ...)
         One histogram per row.
     grid, epsilon, cancel_shared, tol, max_iter
         As in :func:`w1_distance`.

@@ -73,7 +73,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         Cluster of each row: its nearest medoid, the first of them in a tie.
     medoid_indices_ : ndarray of shape (n_clusters,)
         Positions of the medoids in X.
-    cluster_centers_ : ndarray of shape (n_clusters, *X.shape[1:])
+    cluster_centers_ : ndarray of shape (n_clusters, ...)
         Those rows of X, in their own shape and scale.
     inertia_ : float
         Weighted sum of the distances, not squared, from the rows to their medoids.
@@ -148,7 +148,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row, or a square matrix of precomputed distances.
         y : None
             Ignored.
@@ -185,7 +185,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row, or precomputed distances to all the fitted rows.
 
         Returns

@@ -100,7 +100,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
         y : None
             Ignored.
@@ -118,7 +118,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
 
         Returns
@@ -133,7 +133,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
         y : None
             Ignored.
@@ -159,7 +159,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_cells) or (n_queries, *grid.shape)
+        X : array-like of shape (n_queries, n_cells) or (n_queries, ...)
             The queries. None, the default, means the fitted rows, each of which then
             does not count as its own neighbour.
         n_neighbors : int, default=None

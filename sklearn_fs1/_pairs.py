@@ -14,6 +14,8 @@ from ._options import SolverOptions
 # Only pairs with boxes of one shape can share a vector, so there are few shapes.
 _SIDES_PER_AXIS = 12
 
+LONE_ROW = np.zeros(1, np.intp)
+
 
 class Pairs(NamedTuple):
     """The pairs (X[rows], Y[cols]), and the means to run them."""
@@ -27,7 +29,7 @@ class Pairs(NamedTuple):
     # Each pair is solved in a box of this shape, from its own flat index. The defaults
     # give a lone pair the whole grid.
     box: tuple[int, ...] | None = None
-    corners: IndexArray = np.zeros(1, np.intp)
+    corners: IndexArray = LONE_ROW
 
     def select(self, which: IndexArray) -> "Pairs":
         return self._replace(

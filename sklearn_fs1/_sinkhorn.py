@@ -125,7 +125,7 @@ class SinkhornResult:
 
         Returns
         -------
-        ndarray of shape (*grid.shape, grid.ndim)
+        ndarray of shape grid.shape + (grid.ndim,)
             The move along each axis, in the grid's coordinates. 0 on empty cells.
         """
         centred = [x - x[len(x) // 2] for x in self.grid.coords]

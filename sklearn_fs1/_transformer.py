@@ -95,7 +95,7 @@ class WassersteinTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
         y : None
             Ignored.
@@ -113,7 +113,7 @@ class WassersteinTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
 
         Returns
@@ -130,7 +130,7 @@ class WassersteinTransformer(W1Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *grid.shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One histogram per row.
         y : None
             Ignored.

@@ -21,6 +21,7 @@ py.install_sources(
   '_parallel.py',
   '_schedule.py',
   '_sinkhorn.py',
+  '_summaries.py',
   '_transformer.py',
   '_validation.py',
   '_warnings.py',

@@ -202,3 +202,20 @@ def test_any_epsilon_is_right_or_warns(epsilon, max_iter, cancel_shared):
             else exact_w1(u, v, grid)
         )
         assert value == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("cancel_shared", [True, False])
+def test_empty_margins_change_nothing(cancel_shared):
+    rng = np.random.default_rng(0)
+    middle = np.cumsum(rng.uniform(1, 2, 5))
+    patches = rng.random((2, 3, 5, 2))
+    options = {"epsilon": 0.7, "cancel_shared": cancel_shared}
+    small = Grid.from_coords(np.arange(3), middle, np.arange(2) / 2)
+    expected = dense_distance(*patches, small, **options)
+
+    X, Y = np.zeros((2, 3, 50, 5, 9))
+    for row, (i, k) in enumerate([(0, 7), (21, 3), (47, 0)]):
+        X[row, i : i + 3, :, k : k + 2], Y[row, i : i + 3, :, k : k + 2] = patches
+    grid = Grid.from_coords(np.arange(50), middle, np.arange(9) / 2)
+    values = paired_w1_distances(X, Y, grid=grid, tol=1e-8, **options)
+    np.testing.assert_allclose(values, expected, rtol=1e-7)
