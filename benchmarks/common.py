@@ -5,6 +5,7 @@ import platform
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def race(*calls: Callable[[], Any], seconds: float = 5) -> list[tuple[float, Any]]:
-    """Return the best time and the result of each call.
+def race(*calls: Callable[[], Any], seconds: float = 4) -> list[tuple[float, Any]]:
+    """Return the median time and the result of each call.
 
     They take turns, so that a busy spell of the machine is not one call's alone. Each
     runs at least once, and again until it has had about `seconds`.
@@ -49,7 +50,7 @@ def race(*calls: Callable[[], Any], seconds: float = 5) -> list[tuple[float, Any
         for call, so_far in zip(calls, runs, strict=True):
             if sum(taken for taken, _ in so_far) < seconds:
                 so_far.append((timed(call)[0], None))
-    return [(min(taken for taken, _ in so_far), so_far[0][1]) for so_far in runs]
+    return [(median(taken for taken, _ in so_far), so_far[0][1]) for so_far in runs]
 
 
 def duration(seconds: float) -> str:

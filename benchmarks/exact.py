@@ -12,7 +12,7 @@ _COST_OF_LEAST_GAP = 2.0**16
 class NetworkSimplex:
     """Exact distances on one grid. The graph is built once, for all pairs."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, tuned: bool = True) -> None:
         cells = np.arange(grid.n_cells).reshape(grid.shape)
         starts, ends, lengths = [], [], []
         for axis, gaps in enumerate(grid.gaps):
@@ -31,9 +31,9 @@ class NetworkSimplex:
         self.graph = Graph(grid.n_cells, start[order], end[order])
         self.graph.set_edge_costs(np.rint(costs).astype(np.int64))
         self.graph.set_edge_capacities(np.full(len(order), 2**50, np.int64))
-        # The fastest settings on images. Warm starts only slow unrelated pairs down.
-        self.graph.set_warm_violation_limit(0)
-        self.graph.set_pivot_rule("candidate_list")
+        if tuned:  # Fastest on images. Warm starts only slow unrelated pairs down.
+            self.graph.set_warm_violation_limit(0)
+            self.graph.set_pivot_rule("candidate_list")
 
     def __call__(self, u: np.ndarray, v: np.ndarray) -> float:
         return self.paired(u[None], v[None]).item()

@@ -5,7 +5,7 @@ Our calls use the defaults and include validation. The peers' set-up is not time
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
@@ -70,25 +70,34 @@ def random_pairs(images: np.ndarray, count: int) -> Pairs:
     ]
 
 
-def workloads(folder: Path, sides: list[int]) -> Iterator[tuple[str, Pairs]]:
-    yield "digits 8×8", random_pairs(load_digits().images, 5000)
-    yield "MNIST 28×28", random_pairs(mnist(), 500)
-    for side in sides:
-        X, Y, _ = dotmark(folder, side)
-        # Equally many pairs from each of the ten classes.
-        every = {32: 5, 64: 9, 128: 15}.get(side, 1)
-        yield f"DOTmark {side}×{side}", (X[::every], Y[::every])
+def dotmark_sample(folder: Path, side: int) -> Pairs:
+    """Return equally many pairs from each of the ten classes."""
+    X, Y, _ = dotmark(folder, side)
+    every = {32: 5, 64: 9, 128: 15}.get(side, 1)
+    return X[::every], Y[::every]
 
 
 def against_lemon(folder: Path, sides: list[int]) -> None:
-    for name, (X, Y) in workloads(folder, sides):
-        lemon = NetworkSimplex(fs1.Grid(X.shape[1:]))
-        report(
-            f"{name}, {len(X)} pairs",
-            partial(fs1.paired_w1_distances, X, Y),
-            partial(lemon.paired, X, Y),
-            len(X),
-        )
+    work = []
+    for name, images, n in [
+        ("digits 8×8", load_digits().images, 100),
+        ("MNIST 28×28", mnist(), 40),
+    ]:
+        X, Y = images[:n], images[n : 2 * n]
+        pairs = np.repeat(X, n, axis=0), np.tile(Y, (n, 1, 1))
+        work.append((name, partial(fs1.pairwise_w1_distances, X, Y), pairs))
+    for side in sides:
+        pairs = dotmark_sample(folder, side)
+        ours = partial(fs1.paired_w1_distances, *pairs)
+        work.append((f"DOTmark {side}×{side}", ours, pairs))
+
+    for name, ours, (X, Y) in work:
+        grid = fs1.Grid(X.shape[1:])
+        tuned = partial(NetworkSimplex(grid).paired, X, Y)
+        report(f"{name}, {len(X):,} pairs", ours, tuned, len(X))
+        if grid.n_cells <= 128**2:
+            untuned = partial(NetworkSimplex(grid, tuned=False).paired, X, Y)
+            report("  against its default settings", ours, untuned, len(X))
 
 
 def against_others() -> None:
@@ -200,7 +209,12 @@ def error_against_time(folder: Path, plot: Path | None) -> None:
     figure, axes = plt.subplots(
         1, 3, figsize=(10, 3.4), sharey=True, layout="constrained"
     )
-    for ax, (name, pairs) in zip(axes, workloads(folder, [32]), strict=True):
+    workloads = {
+        "digits 8×8": random_pairs(load_digits().images, 1000),
+        "MNIST 28×28": random_pairs(mnist(), 300),
+        "DOTmark 32×32": dotmark_sample(folder, 32),
+    }
+    for ax, (name, pairs) in zip(axes, workloads.items(), strict=True):
         X, Y = (each / each.sum(axis=(1, 2), keepdims=True) for each in pairs)
         shape, lemon = X.shape[1:], NetworkSimplex(fs1.Grid(X.shape[1:]))
         exact, few = (

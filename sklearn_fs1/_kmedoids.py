@@ -85,7 +85,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         The regularisation in use; 0 for the exact closed form.
     n_features_in_ : int
         Number of cells, or of columns of precomputed distances.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features_in,)
         Column names seen by `fit`, if all were strings.
 
     References

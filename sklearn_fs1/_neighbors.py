@@ -46,7 +46,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
     Attributes
     ----------
-    references_ : ndarray of shape (n_samples_fit_, n_cells)
+    references_ : ndarray of shape (n_samples_fit, n_cells)
         The fitted rows, flat and scaled to unit mass.
     n_samples_fit_ : int
         Number of fitted rows.
@@ -56,7 +56,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
         The regularisation in use; 0 for the exact closed form.
     n_features_in_ : int
         Number of cells.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features_in,)
         Column names seen by `fit`, if all were strings.
     n_iter_ : int
         Always 1, as `fit` solves nothing. scikit-learn expects it beside `max_iter`.
@@ -123,7 +123,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Returns
         -------
-        CSR matrix of shape (n_samples, n_samples_fit_)
+        CSR matrix of shape (n_samples, n_samples_fit)
             The neighbours of each row, nearest first. Zero distances are stored.
         """
         return self.kneighbors_graph(X, self._graph_degree(), self.mode)
@@ -195,7 +195,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
         Returns
         -------
-        CSR matrix of shape (n_queries, n_samples_fit_)
+        CSR matrix of shape (n_queries, n_samples_fit)
             The neighbours of each query, nearest first.
         """
         check_choice(mode, "mode", _MODES)

@@ -34,7 +34,7 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ----------
     n_features_in_ : int
         Number of cells.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features_in,)
         Column names seen by `fit`, if all were strings.
 
     Examples
@@ -58,7 +58,7 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One signal per row.
         y : None
             Ignored.
@@ -78,7 +78,7 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_cells) or (n_samples, *shape)
+        X : array-like of shape (n_samples, n_cells) or (n_samples, ...)
             One signal per row.
 
         Returns

@@ -44,7 +44,7 @@ class WassersteinTransformer(W1Estimator):
         The regularisation in use; 0 for the exact closed form.
     n_features_in_ : int
         Number of cells.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features_in,)
         Column names seen by `fit`, if all were strings.
     n_iter_ : int
         Always 1, as `fit` solves nothing. scikit-learn expects it beside `max_iter`.

@@ -202,7 +202,7 @@ def _grid_of_pair(
             )
     grid = as_grid(grid)
     shape, n_cells = grid.shape, grid.n_cells
-    fitting = (shape, (n_cells,), (1, n_cells), (1, *shape))
+    fitting = (shape, (n_cells,), (1, n_cells), (1, ...))
     if u_shape not in fitting:
         _refuse_shape("u", u_shape, grid)
     if v_shape not in fitting:

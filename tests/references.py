@@ -81,11 +81,11 @@ def exact_w1(u, v, grid=None):
         (np.tile([1, -1], len(ends)), (ends.ravel(), np.arange(ends.size) // 2))
     ).tocsr()[1:]
     # A large scale lifts small masses above the solver's absolute tolerances.
-    scale = 1e6 / moved
+    scale = 1e6
     found = linprog(
         np.tile(lengths / lengths.min(), 2),
         A_eq=sparse.hstack([incidence, -incidence]),
-        b_eq=difference[1:] * scale,
+        b_eq=difference[1:] / moved * scale,
     )
     assert found.success
-    return found.fun / scale * lengths.min()
+    return found.fun / scale * moved * lengths.min()
