@@ -18,7 +18,7 @@ _LEAST_TOL_IN_FLOAT32 = 1e-4
 
 def estimate(pairs: Pairs, options: SolverOptions) -> NDArray[Any]:
     """Solve each pair to `options.tol`, within `options.max_iter` in all."""
-    layout = lay_out(options.grid, solver_module().N_LANES, pairs.box)
+    layout = lay_out(options.grid, solver_module(single=True).N_LANES, pairs.box)
     # Several times what ordinary pairs need.
     n_digits = max(-math.log10(max(options.tol, 1e-15)), 3)
     budget = int(n_digits * (100 + math.sqrt(math.prod(layout.shape))))

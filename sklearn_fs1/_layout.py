@@ -56,7 +56,7 @@ class Layout:
         return n_batches < n_threads <= self.n_parts
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def lay_out(
     grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None, alone: bool = False
 ) -> Layout:

@@ -49,8 +49,10 @@ def crop(
         yield slice(None), pairs._replace(box=box, corners=corners)
         return
 
-    order = far_corners.argsort()
-    for group in np.split(order, np.flatnonzero(np.diff(far_corners[order])) + 1):
+    # NumPy sorts short integers by radix, several times as fast.
+    keys = far_corners.astype(np.min_scalar_type(options.grid.n_cells))
+    order = keys.argsort(kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         box = _box(options.grid, far_corners.item(group[0]))
         yield group, pairs._replace(box=box, corners=corners).select(group)
 

@@ -47,7 +47,7 @@ class Schedule:
     stop_on_marginals: bool = False
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def distance_schedule(
     layout: Layout, options: SolverOptions, careful: bool, single: bool
 ) -> Schedule:

@@ -19,6 +19,7 @@ cdef class Interrupt:
 
     cdef:
         volatile bint raised
+        char[128] _gap  # keeps the writes to `work` off the line that all threads read
         Py_ssize_t work
         unsigned int caller_mode
         object cancel, error

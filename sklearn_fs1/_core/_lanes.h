@@ -43,6 +43,14 @@ FS1_INLINE mask greater(vec a, vec b) { return (mask)(a > b); }
 FS1_INLINE vec choose(mask m, vec a, vec b) { return (vec)((m & (mask)a) | (~m & (mask)b)); }
 FS1_INLINE vec magnitude(vec a) { return (vec)((mask)a & ~(mask)splat(-0.0)); }
 
+FS1_INLINE int any_lane(mask m) {
+    uint64_t words[sizeof(mask) / 8], any = 0;
+    __builtin_memcpy(words, &m, sizeof(mask));
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < sizeof(mask) / 8; i++) any |= words[i];
+    return any != 0;
+}
+
 /* Lane i takes lane i - by, wrapping around. */
 FS1_INLINE vec rotate(vec v, int by) {
 #ifdef __clang__

@@ -19,6 +19,7 @@ cdef extern from "_lanes.h" nogil:
     vec rotate(vec v, int by)
 
     mask greater(vec a, vec b)
+    bint any_lane(mask where)
     vec choose(mask where, vec a, vec otherwise)
     vec divide(vec a, vec b)
     vec rough_inverse(vec a)  # to 14 bits or more

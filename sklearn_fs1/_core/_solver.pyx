@@ -8,6 +8,7 @@ from ._lanes cimport (
     LANES,
     SCALING_LIMIT,
     TINY,
+    any_lane,
     choose,
     divide,
     get_float_mode,

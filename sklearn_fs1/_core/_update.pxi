@@ -87,15 +87,13 @@ cdef inline int primed(Workspace ws, int side) noexcept nogil:
 cdef bint find_overflow(Workspace ws, vec peak, mask* chosen) noexcept nogil:
     """Choose the pairs whose scalings grew too large, and tell if there are any."""
     cdef vec flags = splat(0)
-    cdef bint found = False
     cdef int i
-    for i in range(LANES):
-        found |= lane(peak, i) > SCALING_LIMIT
-    if found:
-        for i in range(ws.n_pairs):
-            set_pair(ws, &flags, i, pair_max(ws, peak, i) > SCALING_LIMIT)
-        chosen[0] = greater(flags, splat(0))
-    return found
+    if not any_lane(greater(peak, splat(SCALING_LIMIT))):
+        return False
+    for i in range(ws.n_pairs):
+        set_pair(ws, &flags, i, pair_max(ws, peak, i) > <real>SCALING_LIMIT)
+    chosen[0] = greater(flags, splat(0))
+    return True
 
 
 cdef void half_step(Workspace ws, Job* job, int side, int target) noexcept nogil:
