@@ -6,6 +6,7 @@ Our calls use the defaults and include validation. The peers' set-up is not time
 import os
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -166,6 +167,17 @@ def against_one_thread() -> None:
     ]:
         report(name, partial(on, 2, call), partial(on, 1, call))
 
+    # Shared caches, clock speeds and hosts keep two cores below twice one.
+    job = partial(on, 1, partial(fs1.pairwise_w1_distances, mnist()[:100]))
+    with ThreadPoolExecutor(2) as pool:
+        report(
+            "two such MNIST jobs, for the ceiling",
+            lambda: [
+                future.result() for future in [pool.submit(job), pool.submit(job)]
+            ],
+            lambda: [job(), job()],
+        )
+
 
 def full_mnist_matrix() -> None:
     X, lemon = mnist()[:1000], NetworkSimplex(fs1.Grid((28, 28)))
@@ -253,11 +265,15 @@ def error_against_time(folder: Path, plot: Path | None) -> None:
                 points.append((seconds / len(values), error))
                 row(f"{family} {label}", duration(points[-1][0]), f"{error:.1e}")
                 if label == "defaults":
-                    ax.annotate(label, points[-1], (6, 2), textcoords="offset points")
+                    ax.annotate(
+                        label,
+                        points[-1],
+                        (-6, -4),
+                        textcoords="offset points",
+                        ha="right",
+                    )
             if len(points) == 1:
-                ax.axvline(
-                    points[0][0], color=f"C{colour}", ls="--", label=f"{family} (exact)"
-                )
+                ax.axvline(points[0][0], color=f"C{colour}", ls="--", label=family)
             else:
                 ax.loglog(*np.transpose(points), "o-", color=f"C{colour}", label=family)
         ax.set(title=name, xlabel="seconds per pair, one thread")
