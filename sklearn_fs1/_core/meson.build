@@ -42,8 +42,16 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# Unrolling gains about a tenth. Only inlining turns flags such as `tropical` into constants.
-solver_flags = ['-funroll-loops', '-DCYTHON_INLINE=inline __attribute__((always_inline))']
+# Only inlining turns flags such as `tropical` into constants. Unrolling gains a tenth.
+solver_flags = ['-funroll-loops'] + (
+  cc.get_id() == 'gcc'
+  ? [
+    '--param=max-inline-insns-single=5000',
+    '--param=large-function-insns=20000',
+    '--param=large-stack-frame=8192',
+  ]
+  : ['-mllvm', '-inlinehint-threshold=5000']
+)
 
 foreach simd, simd_flags : instruction_sets
   foreach name, recipe : {
