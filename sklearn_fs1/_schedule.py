@@ -26,12 +26,17 @@ _GREATEST_EPSILON_PER_EXTENT = 1e9
 _FIRST_EPSILON_PER_EXTENT = 1 / 8
 _QUICK_FACTOR = 3.3
 _QUICK_LAST_FACTOR = 2.4  # the lower bound extrapolates from the last two stages
-_QUICK_TOL = 0.02
-_CAREFUL_FACTOR = 1.6
+_QUICK_TOL = 0.02  # of an early stage whose epsilon is one gap
+_CAREFUL_FACTOR = 1.6  # larger steps leave long chains of short moves far behind
+
+# A stage that sees the grid as so few cells converges without being checked.
 _UNCHECKED_SIDE = 10
 _UNCHECKED_ITERATIONS = 4
-_OMEGA = 0.16
-_ROUND = 9
+
+# The starting 2 - omega, and the iterations per check, for a side of 32 cells.
+_TYPICAL_SIDE = 32
+_TYPICAL_DAMPING = 0.16
+_TYPICAL_ROUND = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +63,9 @@ def distance_schedule(
     epsilon = min(max(epsilon, least * extent), _GREATEST_EPSILON_PER_EXTENT * extent)
 
     epsilons = _descent(layout, epsilon, options.max_iter, careful)
-    stages = [_stage(layout, epsilon, tol)]
     early_stage = _stage if careful else _quick_stage
-    stages = [early_stage(layout, each, tol) for each in epsilons[:0:-1]] + stages
+    stages = [early_stage(layout, each, tol) for each in epsilons[:0:-1]]
+    stages.append(_stage(layout, epsilon, tol))
 
     guarantee = math.inf
     if options.auto and options.cancel_shared:
@@ -106,17 +111,16 @@ def _descent(layout: Layout, epsilon: float, most: int, careful: bool) -> list[f
 
 def _stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
     """Relax more, and check less often, the larger the grid is next to the blur."""
-    size, blur = max(layout.shape) / 32, _blur(layout, epsilon)
-    omega = min(max(2 - _OMEGA * blur**0.3 / size**0.4, 1.35), 1.98)
-    return [epsilon, tol, omega, max(round(_ROUND * (size / blur) ** 0.2), 4)]
+    size, blur = max(layout.shape) / _TYPICAL_SIDE, _blur(layout, epsilon)
+    omega = min(max(2 - _TYPICAL_DAMPING * blur**0.3 / size**0.4, 1.35), 1.98)
+    return [epsilon, tol, omega, max(round(_TYPICAL_ROUND * (size / blur) ** 0.2), 4)]
 
 
 def _quick_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
-    sharpness = min(8 * epsilon / _mean_gap(layout) / 2, 1)
     blur = _blur(layout, epsilon)
-    stage = _stage(
-        layout, epsilon, max(tol, _QUICK_TOL * sharpness * (blur / 8) ** 0.25)
-    )
+    # Far below the gap, what a stage leaves undone takes the next one long to mend.
+    caution = min(4 * epsilon / _mean_gap(layout), 1)
+    stage = _stage(layout, epsilon, max(tol, _QUICK_TOL * caution * (blur / 8) ** 0.25))
     if blur > 1 and max(layout.shape) / blur < _UNCHECKED_SIDE:
         stage[1], stage[3] = math.inf, _UNCHECKED_ITERATIONS
     return stage
