@@ -121,6 +121,7 @@ def _rounded(potential: FloatArray, difference: FloatArray, grid: Grid) -> Float
     before rounding, so on an even grid the best is never worse.
     """
     gap = min((gaps.min() for gaps in grid.gaps if gaps.size), default=1.0)
+    gap = max(gap, _ULP * np.ptp(potential))
     fractions, steps = np.modf((potential - potential.min()).ravel() / gap)
     order = np.argsort(-fractions)
     n_raised = np.cumsum(np.r_[0, difference.ravel()[order]]).argmax()
