@@ -20,6 +20,11 @@ cdef struct Sweep:
     vec* before  # per cell, what arrives from itself and from the cells before it
     vec after  # the same from the other end, for the cell just visited
 
+# A run of cells, as its neighbours see it: what it gathers in its last cell (p) and in
+# its first (q), and the share of what enters in either direction that gets that far.
+cdef struct Stretch:
+    vec p, q, p_passage, q_passage
+
 
 cdef inline vec* buffer_of(Workspace ws, int thread, int which) noexcept nogil:
     return <vec*>&ws.buffers[2 * thread + which, 0]
@@ -51,6 +56,26 @@ cdef inline vec merge(vec x, vec y, bint tropical) noexcept nogil:
     return larger(x, y) if tropical else x + y
 
 
+cdef inline vec carry(vec edge, vec x, vec own, bint tropical) noexcept nogil:
+    """Take x across an edge, to a cell that holds `own`."""
+    return merge(cross(edge, x, tropical), own, tropical)
+
+
+cdef inline Stretch join(Stretch left, Stretch right, bint tropical) noexcept nogil:
+    return Stretch(
+        carry(right.p_passage, left.p, right.p, tropical),
+        carry(left.q_passage, right.q, left.q, tropical),
+        chain(left.p_passage, right.p_passage, tropical),
+        chain(left.q_passage, right.q_passage, tropical),
+    )
+
+
+cdef inline Stretch lone_cell(vec x, Edges edges, Py_ssize_t i) noexcept nogil:
+    return Stretch(
+        x, x, edges.forward[(i - 1) * edges.stride], edges.backward[i * edges.stride]
+    )
+
+
 cdef inline vec from_segment(
     Workspace ws, vec x, int offset, vec otherwise
 ) noexcept nogil:
@@ -71,19 +96,14 @@ cdef inline vec inflow(
 
     A segment emits `outflow` of its own, and lets `passage` of its input through.
     """
-    cdef vec nothing = splat(NO_PATH if tropical else 0)
+    cdef vec arriving, nothing = splat(NO_PATH if tropical else 0)
     cdef int doubling, reach
     for doubling in range(4):  # a constant bound, so that the shuffles are constants
         reach = 1 << doubling
         if reach >= LANES or reach >= ws.segments:
             break
-        outflow = merge(
-            cross(
-                passage, from_segment(ws, outflow, direction * reach, nothing), tropical
-            ),
-            outflow,
-            tropical,
-        )
+        arriving = from_segment(ws, outflow, direction * reach, nothing)
+        outflow = carry(passage, arriving, outflow, tropical)
         passage = chain(passage, rotate(passage, -direction * reach), tropical)
     return from_segment(ws, outflow, direction, nothing)
 
@@ -91,27 +111,35 @@ cdef inline vec inflow(
 cdef inline Sweep begin_sweep(
     Workspace ws, Axis axis, vec* x, Edges edges, vec* before, bint tropical
 ) noexcept nogil:
-    """Run the forward recursion over a line, into `before`."""
+    """Run the forward recursion over a line, into `before`.
+
+    Each step has to wait for the one before, so a step covers two cells.
+    """
     cdef Py_ssize_t i, last = axis.length - 1, step = axis.stride, by = edges.stride
     cdef vec* forward = edges.forward
-    cdef vec* backward = edges.backward
-    cdef vec p = x[0], q = splat(NO_PATH if tropical else 0), p_passage, q_passage
+    cdef vec near, far, both, p = x[0], q = splat(NO_PATH if tropical else 0)
+    cdef Stretch line, one, two
 
     if axis.segments > 1:  # A dry run learns what the segments hand to each other.
-        q, p_passage, q_passage = x[0], forward[last * by], backward[0]
-        for i in range(1, last + 1):
-            p = merge(cross(forward[(i - 1) * by], p, tropical), x[i * step], tropical)
-            q = merge(cross(q_passage, x[i * step], tropical), q, tropical)
-            p_passage = chain(p_passage, forward[(i - 1) * by], tropical)
-            q_passage = chain(q_passage, backward[i * by], tropical)
-        p = inflow(ws, cross(forward[last * by], p, tropical), p_passage, -1, tropical)
-        p = merge(p, x[0], tropical)
-        q = inflow(ws, q, q_passage, 1, tropical)
+        line = Stretch(p, p, forward[last * by], edges.backward[0])
+        for i in range(1, last, 2):
+            one = lone_cell(x[i * step], edges, i)
+            two = lone_cell(x[(i + 1) * step], edges, i + 1)
+            line = join(line, join(one, two, tropical), tropical)
+        if last % 2:
+            line = join(line, lone_cell(x[last * step], edges, last), tropical)
+        p = cross(forward[last * by], line.p, tropical)
+        p = merge(inflow(ws, p, line.p_passage, -1, tropical), x[0], tropical)
+        q = inflow(ws, line.q, line.q_passage, 1, tropical)
 
     before[0] = p
-    for i in range(last):
-        p = merge(cross(forward[i * by], p, tropical), x[(i + 1) * step], tropical)
-        before[i + 1] = p
+    for i in range(1, last, 2):
+        near, far = forward[(i - 1) * by], forward[i * by]
+        both = carry(far, x[i * step], x[(i + 1) * step], tropical)
+        before[i] = carry(near, p, x[i * step], tropical)
+        before[i + 1] = p = carry(chain(near, far, tropical), p, both, tropical)
+    if last % 2:
+        before[last] = carry(forward[(last - 1) * by], p, x[last * step], tropical)
     return Sweep(x, step, edges, before, q)
 
 

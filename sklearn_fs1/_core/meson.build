@@ -49,6 +49,7 @@ solver_flags = ['-funroll-loops'] + (
     '--param=max-inline-insns-single=5000',
     '--param=large-function-insns=20000',
     '--param=large-stack-frame=8192',
+    '--param=inline-unit-growth=400',
   ]
   : ['-mllvm', '-inlinehint-threshold=5000']
 )
