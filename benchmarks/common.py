@@ -54,12 +54,16 @@ def race(*calls: Callable[[], Any], seconds: float = 4) -> list[tuple[float, Any
 
 
 def duration(seconds: float) -> str:
-    unit, scale = next(
-        (unit, scale)
-        for unit, scale in [("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)]
-        if seconds >= scale
-    )
-    return f"{float(f'{seconds / (scale or 1e-9):.3g}'):g} {unit}"
+    for unit, scale in [
+        ("s", 1),
+        ("ms", 1e-3),
+        ("µs", 1e-6),
+        ("ns", 1e-9),
+        ("ps", 1e-12),
+    ]:
+        if seconds >= scale:
+            return f"{float(f'{seconds / scale:.3g}'):g} {unit}"
+    raise ValueError(f"{seconds} s is no duration; the machine may be too busy.")
 
 
 def print_row(*cells: object, widths: Sequence[int] = (30,)) -> None:

@@ -212,27 +212,27 @@ def plot_time_to_error(ax: Axes, experiment: Experiment) -> None:
     problem, counts = experiment.make(experiment.curve_side), 2 ** np.arange(2, 13)
     for colour, epsilon in enumerate(experiment.curve_epsilons):
         for accelerate, style in [(True, ":"), (False, "-")]:
-            runs = [
-                timed(partial(fs1, problem, epsilon, int(n), accelerate))
-                for n in counts
-            ]
+            runs = race(
+                *(partial(fs1, problem, epsilon, int(n), accelerate) for n in counts),
+                seconds=0.1,
+            )
             errors = [result.marginal_error for _, result in runs]
             label = None if accelerate else f"ε = {epsilon}"
             ax.loglog(
                 [t for t, _ in runs], errors, style, color=f"C{colour}", label=label
             )
         solve = dense(problem, epsilon)
-        short, long = (timed(partial(solve, n))[0] for n in (1, 21))
-        ax.loglog(
-            short + (counts - 1) * (long - short) / 20, errors, "--", color=f"C{colour}"
-        )
+        solve(1)  # The first call also pays for fresh memory.
+        short, long = (timed(partial(solve, n))[0] for n in (1, 101))
+        dense_times = short + (counts - 1) * (long - short) / 100
+        ax.loglog(dense_times, errors, "--", color=f"C{colour}")
     ax.set(
         title=experiment.name,
         xlabel="seconds",
         ylabel="marginal error",
         ylim=(1e-10, 2),
     )
-    ax.legend(loc="lower right")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.6, 0))
 
 
 def unstabilised_errors(problem: Problem, epsilon: float, n_iter: int) -> list[float]:
@@ -252,7 +252,7 @@ def unstabilised_errors(problem: Problem, epsilon: float, n_iter: int) -> list[f
 
 def plot_stabilisation(ax: Axes, experiment: Experiment, epsilon: float) -> None:
     problem, n_iter = experiment.make(experiment.curve_side), 1000
-    counts = np.unique(np.geomspace(1, n_iter, 40).astype(int))
+    counts = np.linspace(1, n_iter, 100).astype(int)
     stable = [fs1(problem, epsilon, int(n)).marginal_error for n in counts]
     bare = unstabilised_errors(problem, epsilon, n_iter)
     ax.semilogy(counts, stable, color="C3", label="stabilised")

@@ -20,7 +20,7 @@ def seconds_per_cell_and_iteration(n_cells: int, ndim: int) -> float:
     """Take the difference of two runs, which leaves out the set-up."""
     shape = (round(n_cells ** (1 / ndim)),) * ndim
     u, v = np.random.default_rng(0).random((2, *shape))
-    n_iter = max(20_000_000 // n_cells, 20)
+    n_iter = max(50_000_000 // n_cells, 200)  # enough to dwarf the set-up's noise
     (short, _), (long, _) = race(
         partial(iterate, u, v, 1), partial(iterate, u, v, 1 + n_iter), seconds=3
     )

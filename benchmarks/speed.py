@@ -95,7 +95,7 @@ def against_lemon(folder: Path, sides: list[int]) -> None:
     for name, ours, (X, Y) in work:
         grid = fs1.Grid(X.shape[1:])
         tuned = partial(NetworkSimplex(grid).paired, X, Y)
-        report(f"{name}, {len(X):,} pairs", ours, tuned, len(X))
+        report(f"{name}, n = {len(X):,}", ours, tuned, len(X))
         if grid.n_cells <= 128**2:
             untuned = partial(NetworkSimplex(grid, tuned=False).paired, X, Y)
             report("  against its default settings", ours, untuned, len(X))
@@ -265,13 +265,7 @@ def error_against_time(folder: Path, plot: Path | None) -> None:
                 points.append((seconds / len(values), error))
                 row(f"{family} {label}", duration(points[-1][0]), f"{error:.1e}")
                 if label == "defaults":
-                    ax.annotate(
-                        label,
-                        points[-1],
-                        (-6, -4),
-                        textcoords="offset points",
-                        ha="right",
-                    )
+                    ax.annotate(label, points[-1], (6, 2), textcoords="offset points")
             if len(points) == 1:
                 ax.axvline(points[0][0], color=f"C{colour}", ls="--", label=family)
             else:
