@@ -28,6 +28,7 @@ _QUICK_FACTOR = 3.3
 _QUICK_LAST_FACTOR = 2.4  # the lower bound extrapolates from the last two stages
 _QUICK_TOL = 0.02  # of an early stage whose epsilon is one gap
 _CAREFUL_FACTOR = 1.6  # larger steps leave long chains of short moves far behind
+_LEAST_CAREFUL_TOL = 1e-8  # well clear of rounding, so that an early stage can end
 
 # A stage that sees the grid as so few cells converges without being checked.
 _UNCHECKED_SIDE = 10
@@ -63,7 +64,7 @@ def distance_schedule(
     epsilon = min(max(epsilon, least * extent), _GREATEST_EPSILON_PER_EXTENT * extent)
 
     epsilons = _descent(layout, epsilon, options.max_iter, careful)
-    early_stage = _stage if careful else _quick_stage
+    early_stage = _careful_stage if careful else _quick_stage
     stages = [early_stage(layout, each, tol) for each in epsilons[:0:-1]]
     stages.append(_stage(layout, epsilon, tol))
 
@@ -114,6 +115,15 @@ def _stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
     size, blur = max(layout.shape) / _TYPICAL_SIDE, _blur(layout, epsilon)
     omega = min(max(2 - _TYPICAL_DAMPING * blur**0.3 / size**0.4, 1.35), 1.98)
     return [epsilon, tol, omega, max(round(_TYPICAL_ROUND * (size / blur) ** 0.2), 4)]
+
+
+def _careful_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
+    """Ask more of a blurred plan, whose inflated cost can hide an imbalance.
+
+    Left to a sharper stage, that imbalance would take far longer to mend.
+    """
+    stricter = tol * min(math.sqrt(_mean_gap(layout) / (2 * epsilon)), 1)
+    return _stage(layout, epsilon, max(stricter, min(tol, _LEAST_CAREFUL_TOL)))
 
 
 def _quick_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:

@@ -96,6 +96,18 @@ def test_islands_whose_imbalance_no_marginal_shows():
     assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", [19, 61, 83])
+def test_a_strip_of_islands_whose_imbalance_the_blur_hides(seed):
+    rng = np.random.default_rng(seed)
+    u, v = np.zeros((2, 2, 500))
+    for start in 2 * rng.choice(250, 20, replace=False):
+        here, there = rng.random((2, 2, 2))
+        island = np.s_[:, start : start + 2]
+        u[island] = here / here.sum()
+        v[island] = there / there.sum() * (1 + 1e-4 * rng.uniform(-1, 1))
+    assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=0.01)
+
+
 def test_far_points_at_small_epsilon():
     value = w1_distance(delta(1000, 0), delta(1000, 999), epsilon=0.01)
     assert value == pytest.approx(999, rel=1e-9)
