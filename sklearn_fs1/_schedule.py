@@ -122,7 +122,7 @@ def _careful_stage(layout: Layout, epsilon: float, tol: float) -> list[float]:
 
     Left to a sharper stage, that imbalance would take far longer to mend.
     """
-    stricter = tol * min(math.sqrt(_mean_gap(layout) / (2 * epsilon)), 1)
+    stricter = tol * min(2 / math.sqrt(_blur(layout, epsilon)), 1)
     return _stage(layout, epsilon, max(stricter, min(tol, _LEAST_CAREFUL_TOL)))
 
 
