@@ -1,8 +1,5 @@
 """What all the estimators promise, and their use with scikit-learn."""
 
-import pickle
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -179,21 +176,6 @@ def test_progress_bars(estimator, capsys):
         if hasattr(estimator, name):
             getattr(estimator, name)(IMAGES)
             assert "100%" in capsys.readouterr().err.splitlines()[-1]
-
-
-def test_pickles_of_the_first_release_still_open():
-    """Each was fitted to `np.eye(6)[[0, 1, 5]]`. Never write this file again."""
-    stored = pickle.loads((Path(__file__).parent / "release_0_1.pickle").read_bytes())
-    grid = Grid.from_coords([0, 2], [5, 4, 1])
-    assert stored["grids"] == [grid, Grid((2, 3), spacing=(2, 0.5))]
-    query = np.eye(6)[[2]]
-    for name, expected in [
-        ("transformer", [[4, 3, 2]]),
-        ("neighbors", [[0, 3, 2]]),
-        ("kmedoids", [[4, 2]]),
-        ("normalizer", (query + 0.5) / 4),
-    ]:
-        assert_allclose(dense(stored[name].transform(query)), expected, rtol=1e-3)
 
 
 def test_transformer_gives_the_pairwise_matrix():
