@@ -12,15 +12,12 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike
-from ._options import Epsilon, check_choice, resolve_options
-from ._parallel import PairSolver
-from ._validation import (
-    as_collection,
-    check_same_labels,
-    column_labels,
-    to_histograms,
-)
+from ._input._arrays import as_collection
+from ._input._histograms import to_histograms
+from ._input._labels import check_same_labels, column_labels
+from ._input._options import Epsilon, check_choice, resolve_options
 
 
 def check_on_empty(on_empty: str) -> str:

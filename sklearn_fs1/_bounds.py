@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._attempts import attempt
-from ._engine import solve_pairs
+from ._engine._boxes import LONE_ROW, Pairs
+from ._engine._entropic import attempt
+from ._engine._routes import solve_pairs
+from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike
-from ._options import Epsilon, resolve_options
-from ._pairs import LONE_ROW, Pairs
-from ._parallel import thread_count
-from ._validation import check_pair
+from ._input._histograms import check_pair
+from ._input._options import Epsilon, resolve_options
 
 _ULP = float(np.finfo(np.float64).eps)
 

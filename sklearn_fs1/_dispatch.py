@@ -1,13 +1,9 @@
-"""The choice among the builds of the vector loops."""
+"""What the build and the CPU offer."""
 
-import os
-from functools import cache
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ._core import _machine
-
-_OVERRIDE = "SKLEARN_FS1_SIMD"
+from ._engine._instruction_set import AVAILABLE_SIMD, chosen_simd
 
 
 class RuntimeInfo(NamedTuple):
@@ -52,33 +48,4 @@ def runtime_info() -> RuntimeInfo:
     >>> info.simd in info.available_simd
     True
     """
-    return RuntimeInfo(chosen_simd(), _AVAILABLE, _machine.has_openmp())
-
-
-_AVAILABLE = tuple(_machine.instruction_sets())
-
-
-def chosen_simd() -> str:
-    """Return the name of the instruction set to use."""
-    name = os.environ.get(_OVERRIDE) or _AVAILABLE[-1]
-    if name not in _AVAILABLE:
-        raise ValueError(
-            f"{_OVERRIDE} is {name!r}, but this machine runs only "
-            f"{', '.join(_AVAILABLE)}. Choose one of those, or unset it."
-        )
-    return name
-
-
-@cache
-def _load(name: str, simd: str) -> Any:
-    return import_module(f"._core.{name}_{simd}", __package__)
-
-
-def solver_module(single: bool = False) -> Any:
-    """Return the compiled solver, in float32 if `single`."""
-    return _load("_solver32" if single else "_solver64", chosen_simd())
-
-
-def exact_module() -> Any:
-    """Return the compiled closed form."""
-    return _load("_exact", chosen_simd())
+    return RuntimeInfo(chosen_simd(), AVAILABLE_SIMD, _machine.has_openmp())

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine import solve_pairs
+from ._engine._blocks import PairSolver, warn_if_short
+from ._engine._boxes import LONE_ROW
+from ._engine._routes import solve_pairs
+from ._engine._workers import thread_count
 from ._grid import FloatArray, GridLike
-from ._options import Epsilon, resolve_options
-from ._pairs import LONE_ROW
-from ._parallel import PairSolver, thread_count, warn_if_short
-from ._validation import check_collection, check_collections, check_pair
+from ._input._histograms import check_collection, check_collections, check_pair
+from ._input._options import Epsilon, resolve_options
 
 
 def w1_distance(

@@ -14,18 +14,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import W1Estimator, check_features
 from ._core._masses import scale_to_unit_mass
+from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike, IndexArray
-from ._medoid_search import MedoidSearch, Points, Solution, nearest_column
-from ._nearest import find_nearest
-from ._options import Epsilon, check_choice, check_count
-from ._parallel import PairSolver
-from ._validation import (
-    as_collection,
-    check_collection,
-    check_distances,
-    check_weights,
-)
-from ._warnings import warn_caller
+from ._input._arrays import as_collection, check_distances, check_weights
+from ._input._histograms import check_collection
+from ._input._options import Epsilon, check_choice, check_count
+from ._input._warnings import warn_caller
+from ._search._medoids import MedoidSearch, Points, Solution, nearest_column
+from ._search._nearest_rows import find_nearest
 
 _MAX_ROWS_FOR_FULL_MATRIX = 5_000
 

@@ -9,11 +9,11 @@ from sklearn import get_config
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import W1Estimator
+from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike, IndexArray
-from ._nearest import find_nearest
-from ._options import Epsilon, check_choice, check_count, check_flag
-from ._parallel import PairSolver
-from ._validation import as_collection
+from ._input._arrays import as_collection
+from ._input._options import Epsilon, check_choice, check_count, check_flag
+from ._search._nearest_rows import find_nearest
 
 _Graph: TypeAlias = sparse.csr_matrix | sparse.csr_array
 

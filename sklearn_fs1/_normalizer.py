@@ -10,8 +10,9 @@ from sklearn.utils import Tags
 from ._base import check_features, check_on_empty, record_features
 from ._core._masses import scale_to_unit_mass
 from ._grid import FloatArray
-from ._options import check_choice, check_real
-from ._validation import as_collection, check_finite, fill_empty_rows, flat_copy
+from ._input._arrays import as_collection, check_finite, flat_copy
+from ._input._histograms import fill_empty_rows
+from ._input._options import check_choice, check_real
 
 
 class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

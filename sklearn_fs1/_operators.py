@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._dispatch import solver_module
+from ._engine._instruction_set import solver_module
+from ._engine._layout import lay_out
+from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike, as_grid
-from ._layout import lay_out
-from ._options import check_real
-from ._parallel import thread_count
-from ._validation import as_real_array
+from ._input._arrays import as_real_array
+from ._input._options import check_real
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 
-from ._dispatch import solver_module
+from ._engine._instruction_set import solver_module
+from ._engine._layout import lay_out
+from ._engine._schedule import LEAST_EPSILON_PER_EXTENT, plan_schedule
+from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike
-from ._layout import lay_out
+from ._input._histograms import check_pair
+from ._input._options import check_flag, check_max_iter, check_real
+from ._input._warnings import warn_caller
 from ._operators import Kernel, ScaledKernel
-from ._options import check_flag, check_max_iter, check_real
-from ._parallel import thread_count
-from ._schedule import LEAST_EPSILON_PER_EXTENT, plan_schedule
-from ._validation import check_pair
-from ._warnings import warn_caller
 
 _MOST_DENSE_CELLS = 16_384
 _TINY = 1e-307  # the compiled solver's floor under a product

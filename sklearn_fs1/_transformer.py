@@ -5,15 +5,12 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from ._base import W1Estimator
+from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike
-from ._options import Epsilon
-from ._parallel import PairSolver
-from ._validation import (
-    as_collection,
-    check_collection,
-    check_same_labels,
-    column_labels,
-)
+from ._input._arrays import as_collection
+from ._input._histograms import check_collection
+from ._input._labels import check_same_labels, column_labels
+from ._input._options import Epsilon
 
 
 class WassersteinTransformer(W1Estimator):

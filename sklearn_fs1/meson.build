@@ -1,32 +1,22 @@
 py.install_sources(
   '__init__.py',
-  '_attempts.py',
   '_base.py',
   '_bounds.py',
   '_dispatch.py',
-  '_display.py',
   '_distances.py',
-  '_engine.py',
   '_grid.py',
   '_kmedoids.py',
-  '_layout.py',
-  '_medoid_search.py',
-  '_memory.py',
-  '_nearest.py',
   '_neighbors.py',
   '_normalizer.py',
   '_operators.py',
-  '_options.py',
-  '_pairs.py',
-  '_parallel.py',
-  '_schedule.py',
   '_sinkhorn.py',
-  '_summaries.py',
   '_transformer.py',
-  '_validation.py',
-  '_warnings.py',
   'py.typed',
   subdir: 'sklearn_fs1',
 )
 
 subdir('_core')
+subdir('_display')
+subdir('_engine')
+subdir('_input')
+subdir('_search')

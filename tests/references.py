@@ -9,6 +9,13 @@ from scipy.special import logsumexp
 from sklearn_fs1 import Grid
 
 SHAPES = [(23,), (5, 7), (3, 5, 4), (2, 4, 3, 5)]
+GRIDS = [
+    Grid(9),
+    Grid((4, 5)),
+    Grid((5, 1, 3), spacing=(0.1, 1, 3)),
+    Grid.from_coords([9, 4, 3.5, 0], [-1, 0, 0.25, 7], [1e6, 1e6 + 2]),
+    Grid((2, 2, 2, 2, 2)),
+]
 
 
 def unit(mass):

@@ -8,12 +8,12 @@ from sklearn.metrics import pairwise_distances
 
 from sklearn_fs1 import (
     Grid,
-    _memory,
-    _parallel,
     paired_w1_distances,
     pairwise_w1_distances,
     w1_distance,
 )
+from sklearn_fs1._engine import _blocks
+from sklearn_fs1._input import _memory
 
 IMAGES = np.random.default_rng(0).random((20, 3, 4)) ** 4
 
@@ -43,7 +43,7 @@ def test_blocks_hold_the_right_pairs(monkeypatch, n_jobs, max_pairs, cancel_shar
         [[w1_distance(u, v, **options) for v in IMAGES[:12]] for u in X]
     )
 
-    monkeypatch.setattr(_parallel, "_MAX_PAIRS", max_pairs)
+    monkeypatch.setattr(_blocks, "_MAX_PAIRS", max_pairs)
     options["n_jobs"] = n_jobs
     for actual, wanted in [
         (pairwise_w1_distances(X, **options), expected[:, :7]),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
+from references import GRIDS
 from sklearn.cluster import DBSCAN
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
@@ -11,18 +12,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn_fs1 import (
     Grid,
     WassersteinNeighborsTransformer,
-    _nearest,
-    _parallel,
     pairwise_w1_distances,
 )
-
-GRIDS = [
-    Grid(9),
-    Grid((4, 5)),
-    Grid((5, 1, 3), spacing=(0.1, 1, 3)),
-    Grid.from_coords([9, 4, 3.5, 0], [-1, 0, 0.25, 7], [1e6, 1e6 + 2]),
-    Grid((2, 2, 2, 2, 2)),
-]
+from sklearn_fs1._engine import _blocks
+from sklearn_fs1._search import _nearest_rows
 
 
 def sparse_counts(grid, n_rows, seed):
@@ -45,31 +38,12 @@ def digits():
     return X, y[:60], pairwise_w1_distances(X)
 
 
-@pytest.mark.parametrize("grid", GRIDS, ids=repr)
-def test_bounds_are_exact_between_single_cells(grid):
-    """A bound is a seminorm of u - v, so if it holds for cells it holds for all."""
-    cells = np.stack(np.meshgrid(*grid.coords, indexing="ij"), -1).reshape(
-        -1, grid.ndim
-    )
-    cost = abs(cells[:, None] - cells).sum(axis=2)
-    X = np.eye(grid.n_cells)
-    bounds = _nearest.LowerBound(grid, X)(X)
-    assert_allclose(bounds, cost, atol=1e-12)
-
-
-def test_bounds_see_what_the_marginals_miss():
-    diagonals = np.array([np.eye(2).ravel(), 1 - np.eye(2).ravel()]) / 2
-    assert_allclose(
-        _nearest.LowerBound(Grid((2, 2)), diagonals)(diagonals), 1 - np.eye(2)
-    )
-
-
 @pytest.mark.parametrize("grid", [*GRIDS, Grid((1, 1))], ids=repr)
 @pytest.mark.parametrize(
     "options", [{}, {"tol": 0.3}, {"epsilon": 0.5, "cancel_shared": False}], ids=str
 )
 def test_neighbors_are_those_of_brute_force(monkeypatch, grid, options):
-    monkeypatch.setattr(_nearest, "_CHUNK_SIZE", 400)
+    monkeypatch.setattr(_nearest_rows, "_CHUNK_SIZE", 400)
     X, queries = sparse_counts(grid, 30, seed=0), sparse_counts(grid, 5, seed=1)
     search = WassersteinNeighborsTransformer(4, grid=grid, **options).fit(X)
     matrix = pairwise_w1_distances(queries, X, grid=grid, **options)
@@ -88,10 +62,10 @@ def test_a_value_short_of_its_bound_by_tol_is_not_missed(monkeypatch):
     matrix[0, -1] /= 1.101
 
     def solve(X, Y, rows, cols, *_):
-        return matrix[rows, cols], _parallel.Shortfall()
+        return matrix[rows, cols], _blocks.Shortfall()
 
-    monkeypatch.setattr(_parallel, "solve_pairs", solve)
-    monkeypatch.setattr(_nearest, "_MIN_BATCH", 1)
+    monkeypatch.setattr(_blocks, "solve_pairs", solve)
+    monkeypatch.setattr(_nearest_rows, "_MIN_BATCH", 1)
     search = WassersteinNeighborsTransformer(1, tol=0.101).fit(X)
     assert search.kneighbors(np.eye(1, 200), return_distance=False) == [[9]]
 
@@ -107,13 +81,13 @@ def test_unconverged_values_widen_the_search(digits):
 
 def test_most_pairs_are_skipped_and_none_is_solved_twice(monkeypatch, digits):
     X, _, matrix = digits
-    pairs, solve = [], _parallel.solve_pairs
+    pairs, solve = [], _blocks.solve_pairs
 
     def spy(X, Y, rows, cols, *args):
         pairs.extend(map(frozenset, zip(rows, cols, strict=True)))
         return solve(X, Y, rows, cols, *args)
 
-    monkeypatch.setattr(_parallel, "solve_pairs", spy)
+    monkeypatch.setattr(_blocks, "solve_pairs", spy)
     assert_brute_force(WassersteinNeighborsTransformer(3).fit(X).kneighbors(X), matrix)
     assert len(set(pairs)) == len(pairs) < len(X) ** 2 / 8
 

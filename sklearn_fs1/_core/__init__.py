@@ -1,1 +1,1 @@
-"""Compiled loops. They only compute: Python validates, allocates and warns."""
+"""Compiled loops, which only compute; imports nothing else of the package."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._grid import FloatArray, Grid, IndexArray
-from ._options import auto_epsilon
-from ._sinkhorn import sinkhorn
+from .._grid import FloatArray, Grid, IndexArray
+from .._input._options import auto_epsilon
+from .._sinkhorn import sinkhorn
 
 _MOST_PLAN_BLOCKS = 128
 _PIXELS_PER_SIDE = 500

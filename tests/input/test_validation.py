@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_fs1 import Grid, paired_w1_distances, pairwise_w1_distances, w1_distance
-from sklearn_fs1._options import resolve_options
-from sklearn_fs1._validation import check_collection, check_pair
+from sklearn_fs1._input._histograms import check_collection, check_pair
+from sklearn_fs1._input._options import resolve_options
 
 COUNTS = np.array([[200, 200, 0, 0, 7, 1], [0, 0, 200, 200, 0, 3], [1, 2, 3, 4, 5, 6]])
 MASSES = COUNTS / COUNTS.sum(axis=1, keepdims=True)

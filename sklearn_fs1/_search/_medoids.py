@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ._core._kmedoids import is_symmetric, losses_after_adding, swap_medoids
-from ._grid import FloatArray, IndexArray
-from ._memory import allocate
+from .._core._kmedoids import is_symmetric, losses_after_adding, swap_medoids
+from .._grid import FloatArray, IndexArray
+from .._input._memory import allocate
 
 # Distances that differ from their mirror image by less only show rounding.
 _SYMMETRY_RTOL = 1e-9

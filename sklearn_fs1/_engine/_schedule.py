@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._grid import FloatArray
+from .._grid import FloatArray
+from .._input._options import SolverOptions
 from ._layout import Layout
-from ._options import SolverOptions
 
 # With epsilon="auto", a value is at most this far above a proven lower bound.
 GUARANTEE = 0.01

@@ -13,7 +13,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from ._grid import FloatArray, Grid, IndexArray
+from .._grid import FloatArray, Grid, IndexArray
 
 # Vectors per field. Below the first, a batch stays in the level-2 cache.
 _BATCH_VECTORS = 256

@@ -1,29 +1,23 @@
-"""Running the solver on many pairs: blocks, threads, joblib, progress, one warning."""
+"""Many pairs in bounded blocks, with one progress bar and one warning."""
 
 import math
-import os
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import joblib
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from tqdm.auto import tqdm
 
-from ._core._machine import max_threads
-from ._engine import Shortfall, solve_block, solve_pairs
-from ._grid import FloatArray, IndexArray
-from ._memory import allocate
-from ._options import SolverOptions
-from ._warnings import warn_caller
-
-# Where a block's values belong, and the call that computes them.
-_Task: TypeAlias = tuple[Any, Callable[..., tuple[FloatArray, Shortfall]]]
-_Result: TypeAlias = tuple[Any, tuple[FloatArray, Shortfall]]
+from .._grid import FloatArray, IndexArray
+from .._input._memory import allocate
+from .._input._options import SolverOptions
+from .._input._warnings import warn_caller
+from ._routes import Shortfall, solve_block, solve_pairs
+from ._workers import Task, run_on_joblib, thread_count
 
 # Pairs times cells that keep one thread busy for about a second.
 _ITERATIVE_WORK = 2**24
@@ -34,30 +28,6 @@ _MAX_PAIRS = 2**22
 _MAX_LOCAL_CELLS = 2**24
 _MAX_SHIPPED_CELLS = 2**19
 _BLOCKS_PER_WORKER = 4
-
-_is_forked = False
-
-
-def _note_fork() -> None:
-    global _is_forked
-    _is_forked = True
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
-
-
-def thread_count() -> int:
-    """Return the number of OpenMP threads to use, by the rules of `KMeans`."""
-    # GNU OpenMP would wait for ever on threads that the fork left behind.
-    return 1 if _is_forked else min(max_threads(), _core_limit())
-
-
-@cache
-def _core_limit() -> int:
-    if os.environ.get("OMP_NUM_THREADS"):
-        return 2**31 - 1  # the user's choice overrides the count of cores
-    return joblib.cpu_count(only_physical_cores=True)
 
 
 def warn_if_short(shortfall: Shortfall, options: SolverOptions) -> None:
@@ -134,7 +104,7 @@ class PairSolver:
         if mirror:
             height = width = side
 
-        def tasks() -> Iterator[_Task]:
+        def tasks() -> Iterator[Task]:
             for top in range(0, len(X), height):
                 for left in range(top if mirror else 0, len(Y), width):
                     rows, cols = slice(top, top + height), slice(left, left + width)
@@ -161,7 +131,7 @@ class PairSolver:
         max_pairs, max_rows = self._block_limits(len(rows))
         step = min(max_pairs, max_rows)
 
-        def tasks() -> Iterator[_Task]:
+        def tasks() -> Iterator[Task]:
             for start in range(0, len(rows), step):
                 part = slice(start, start + step)
                 X_part, i = self._select(X, rows[part])
@@ -197,47 +167,16 @@ class PairSolver:
             max_rows = max(_MAX_SHIPPED_CELLS // n_cells, 1)
         return min(max_pairs, _MAX_PAIRS), max_rows
 
-    def _run(self, tasks: Iterable[_Task]) -> Iterator[tuple[Any, FloatArray]]:
+    def _run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, FloatArray]]:
         """Yield each task's place and values, in any order."""
         if self._n_jobs is None:
             n_threads = thread_count()
             results = ((at, solve(self.options, n_threads)) for at, solve in tasks)
         else:
-            results = _run_on_joblib(tasks, self.options, self._n_jobs)
+            results = run_on_joblib(tasks, self.options, self._n_jobs)
         try:
             for at, (values, shortfall) in results:
                 self.shortfall = self.shortfall.merge(shortfall)
                 yield at, values
         finally:
             results.close()
-
-
-class _Cancellation(threading.Event):
-    """Stops worker threads. Worker processes get a copy that is never set."""
-
-    def __reduce__(self) -> tuple[type[Self], tuple[()]]:
-        return type(self), ()
-
-
-def _run_on_joblib(
-    tasks: Iterable[_Task], options: SolverOptions, n_jobs: int
-) -> Generator[_Result, None, None]:
-    workers = partial(joblib.Parallel, n_jobs, prefer="threads", batch_size=1)
-    try:
-        parallel = workers(return_as="generator_unordered")
-    except ValueError:  # The "multiprocessing" backend cannot stream its results.
-        parallel = workers()
-    cancel = _Cancellation()
-    try:
-        # The rows travel inside the callable. Dask would scatter array arguments,
-        # and could not restore them after the loss of a worker.
-        yield from parallel(
-            joblib.delayed(partial(_work, task, options, cancel))() for task in tasks
-        )
-    finally:
-        cancel.set()
-
-
-def _work(task: _Task, options: SolverOptions, cancel: threading.Event) -> _Result:
-    at, solve = task
-    return at, solve(options, 1, cancel)  # one thread each: joblib fills the cores

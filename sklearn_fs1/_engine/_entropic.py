@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._dispatch import solver_module
-from ._grid import FloatArray
+from .._grid import FloatArray
+from .._input._options import SolverOptions
+from ._boxes import Pairs
+from ._instruction_set import solver_module
 from ._layout import Layout, lay_out
-from ._options import SolverOptions
-from ._pairs import Pairs
 from ._schedule import LEAST_EPSILON_PER_EXTENT_IN_FLOAT32, distance_schedule
 
 _LEAST_TOL_IN_FLOAT32 = 1e-4

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._grid import FloatArray, Grid, GridLike
-from ._options import Epsilon, check_real, resolve_options
+from .._grid import FloatArray, Grid, GridLike
+from .._input._arrays import as_real_array, check_finite
+from .._input._histograms import check_pair
+from .._input._options import Epsilon, check_real, resolve_options
 from ._summaries import (
     block_bounds,
     block_plan,
@@ -15,7 +17,6 @@ from ._summaries import (
     picture_epsilon,
     surplus_displacement,
 )
-from ._validation import as_real_array, check_finite, check_pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

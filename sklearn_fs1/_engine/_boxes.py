@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._core._support import find_boxes
-from ._grid import FloatArray, Grid, IndexArray
-from ._options import SolverOptions
+from .._core._support import find_boxes
+from .._grid import FloatArray, Grid, IndexArray
+from .._input._options import SolverOptions
 
 # Only pairs with boxes of one shape can share a vector, so there are few shapes.
 _SIDES_PER_AXIS = 12

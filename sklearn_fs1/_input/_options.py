@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ._grid import Grid
+from .._grid import Grid
 
 Epsilon: TypeAlias = float | Literal["auto"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._grid import FloatArray
+from .._grid import FloatArray
 
 _CONTAINER_LIMITS = (
     Path("/sys/fs/cgroup/memory.max"),

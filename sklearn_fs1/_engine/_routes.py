@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._attempts import estimate
-from ._dispatch import exact_module
-from ._grid import FloatArray, IndexArray
-from ._options import SolverOptions
-from ._pairs import Pairs, crop
+from .._grid import FloatArray, IndexArray
+from .._input._options import SolverOptions
+from ._boxes import Pairs, crop
+from ._entropic import estimate
+from ._instruction_set import exact_module
 
 _PAIRS_PER_CALL = 1 << 16
 

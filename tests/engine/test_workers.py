@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_fs1 import (
     WassersteinNeighborsTransformer,
-    _parallel,
     paired_w1_distances,
     pairwise_w1_distances,
 )
+from sklearn_fs1._engine import _blocks, _workers
 
 IMAGES = np.random.default_rng(0).random((40, 6, 5)) ** 4
 
@@ -46,13 +46,13 @@ def dask_client():
 
 def spy_on(monkeypatch, name):
     """Record the arguments of every call to one of the engine's functions."""
-    calls, solve = [], getattr(_parallel, name)
+    calls, solve = [], getattr(_blocks, name)
 
     def spy(*args):
         calls.append(args)
         return solve(*args)
 
-    monkeypatch.setattr(_parallel, name, spy)
+    monkeypatch.setattr(_blocks, name, spy)
     return calls
 
 
@@ -66,10 +66,10 @@ def test_threadpoolctl_limits_the_threads_but_not_the_values(monkeypatch, expect
 @pytest.mark.parametrize(("variable", "count"), [("", 3), ("64", 64)])
 def test_cores_limit_the_threads_unless_the_user_chose(monkeypatch, variable, count):
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
-    monkeypatch.setattr(_parallel, "max_threads", lambda: 64)
+    monkeypatch.setattr(_workers, "max_threads", lambda: 64)
     monkeypatch.setattr(joblib, "cpu_count", lambda only_physical_cores: 3)
-    monkeypatch.setattr(_parallel, "_core_limit", _parallel._core_limit.__wrapped__)
-    assert _parallel.thread_count() == count
+    monkeypatch.setattr(_workers, "_core_limit", _workers._core_limit.__wrapped__)
+    assert _workers.thread_count() == count
 
 
 def test_a_task_gets_one_thread_and_only_its_rows(monkeypatch):
@@ -110,7 +110,7 @@ def test_ctrl_c_stops_the_worker_threads(monkeypatch):
             stopped.set()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_parallel, "solve_block", solve_until_cancelled)
+    monkeypatch.setattr(_blocks, "solve_block", solve_until_cancelled)
     with pytest.raises(KeyboardInterrupt):
         pairwise_w1_distances(IMAGES, n_jobs=2)
     assert stopped.wait(timeout=10)
@@ -146,8 +146,8 @@ def test_dask_survives_the_loss_of_a_worker(monkeypatch, dask_client, expected):
     def bar(**_):
         yield SimpleNamespace(update=end_the_victim_once)
 
-    monkeypatch.setattr(_parallel, "tqdm", bar)
-    monkeypatch.setattr(_parallel, "_MAX_PAIRS", 25)
+    monkeypatch.setattr(_blocks, "tqdm", bar)
+    monkeypatch.setattr(_blocks, "_MAX_PAIRS", 25)
     with joblib.parallel_config(backend="dask"):
         actual = pairwise_w1_distances(IMAGES, n_jobs=2, verbose=True)
     assert_array_equal(actual, expected)

@@ -1,0 +1,39 @@
+"""The choice among the builds of the vector loops."""
+
+import os
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from .._core import _machine
+
+_OVERRIDE = "SKLEARN_FS1_SIMD"
+
+
+AVAILABLE_SIMD = tuple(_machine.instruction_sets())
+
+
+def chosen_simd() -> str:
+    """Return the name of the instruction set to use."""
+    name = os.environ.get(_OVERRIDE) or AVAILABLE_SIMD[-1]
+    if name not in AVAILABLE_SIMD:
+        raise ValueError(
+            f"{_OVERRIDE} is {name!r}, but this machine runs only "
+            f"{', '.join(AVAILABLE_SIMD)}. Choose one of those, or unset it."
+        )
+    return name
+
+
+@cache
+def _load(name: str, simd: str) -> Any:
+    return import_module(f".._core.{name}_{simd}", __package__)
+
+
+def solver_module(single: bool = False) -> Any:
+    """Return the compiled solver, in float32 if `single`."""
+    return _load("_solver32" if single else "_solver64", chosen_simd())
+
+
+def exact_module() -> Any:
+    """Return the compiled closed form."""
+    return _load("_exact", chosen_simd())

@@ -1,0 +1,1 @@
+"""From users' data and options to checked values; imports `_grid` and `_core`."""

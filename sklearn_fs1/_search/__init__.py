@@ -1,0 +1,1 @@
+"""Medoids and nearest rows; imports `_engine` and below, and no scikit-learn."""
