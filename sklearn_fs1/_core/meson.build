@@ -2,7 +2,7 @@ core = 'sklearn_fs1/_core'
 
 py.install_sources(
   '__init__.py',
-  '_exact.pyi',
+  '_line.pyi',
   '_kmedoids.pyi',
   '_machine.pyi',
   '_masses.pyi',
@@ -56,7 +56,7 @@ solver_flags = ['-funroll-loops'] + (
 
 foreach simd, simd_flags : instruction_sets
   foreach name, recipe : {
-    '_exact': ['_exact.pyx', ['-O3']],
+    '_line': ['_line.pyx', ['-O3']],
     '_solver32': ['_solver.pyx', ['-DFS1_SINGLE']],
     '_solver64': ['_solver.pyx', []],
   }

@@ -71,7 +71,7 @@ class PairSolver:
     @property
     def is_symmetric(self) -> bool:
         """Whether a distance keeps every bit when its two rows change places."""
-        return self.options.cancel_shared or self.options.epsilon == 0
+        return self.options.cancel_shared or self.options.route == "line"
 
     @contextmanager
     def progress(self, total: int, unit: str) -> Iterator[Callable[[int], object]]:
@@ -154,7 +154,7 @@ class PairSolver:
     def _block_limits(self, n_pairs: int) -> tuple[int, int]:
         """Return the most pairs in a block, and the most rows on either side of it."""
         n_cells = self.options.grid.n_cells
-        work = _ITERATIVE_WORK if self.options.epsilon else _EXACT_WORK
+        work = _EXACT_WORK if self.options.route == "line" else _ITERATIVE_WORK
         max_pairs = max(work // n_cells, _MIN_PAIRS_PER_THREAD)
         if self._n_jobs is None:
             max_pairs *= thread_count()

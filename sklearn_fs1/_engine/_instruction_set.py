@@ -34,6 +34,6 @@ def solver_module(single: bool = False) -> Any:
     return _load("_solver32" if single else "_solver64", chosen_simd())
 
 
-def exact_module() -> Any:
+def line_module() -> Any:
     """Return the compiled closed form."""
-    return _load("_exact", chosen_simd())
+    return _load("_line", chosen_simd())

@@ -9,7 +9,7 @@ from .._grid import FloatArray, IndexArray
 from .._input._options import SolverOptions
 from ._boxes import Pairs, crop
 from ._entropic import estimate
-from ._instruction_set import exact_module
+from ._line import line_block, line_pairs
 
 _PAIRS_PER_CALL = 1 << 16
 
@@ -36,12 +36,10 @@ def solve_pairs(
     cancel: Event | None = None,
 ) -> tuple[FloatArray, Shortfall]:
     """Return the distances from X[rows] to Y[cols]. Setting `cancel` interrupts."""
-    values, shortfall = np.empty(len(rows)), Shortfall()
-    if options.epsilon == 0:
-        gaps = max(options.grid.gaps, key=len)
-        exact_module().fill_pairs(X, Y, rows, cols, gaps, values, n_threads, cancel)
-        return values, shortfall
+    if options.route == "line":
+        return line_pairs(X, Y, rows, cols, options, n_threads, cancel), Shortfall()
 
+    values, shortfall = np.empty(len(rows)), Shortfall()
     for start in range(0, len(rows), _PAIRS_PER_CALL):
         part = slice(start, start + _PAIRS_PER_CALL)
         pairs = Pairs(X, Y, rows[part], cols[part], n_threads, cancel)
@@ -63,12 +61,10 @@ def solve_block(
     cancel: Event | None = None,
 ) -> tuple[FloatArray, Shortfall]:
     """Return the distances from all of X to all of Y; None stands for X."""
-    shape = len(X), len(X if Y is None else Y)
-    if options.epsilon == 0:
-        matrix, gaps = np.empty(shape), max(options.grid.gaps, key=len)
-        exact_module().fill_matrix(X, Y, gaps, matrix, n_threads, cancel)
-        return matrix, Shortfall()
+    if options.route == "line":
+        return line_block(X, Y, options, n_threads, cancel), Shortfall()
 
+    shape = len(X), len(X if Y is None else Y)
     if Y is None and options.cancel_shared:
         rows, cols = map(np.ascontiguousarray, np.triu_indices(len(X), 1))
         values, shortfall = solve_pairs(X, X, rows, cols, options, n_threads, cancel)

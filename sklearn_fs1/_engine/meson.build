@@ -5,6 +5,7 @@ py.install_sources(
   '_entropic.py',
   '_instruction_set.py',
   '_layout.py',
+  '_line.py',
   '_routes.py',
   '_schedule.py',
   '_workers.py',

@@ -28,6 +28,11 @@ class SolverOptions:
     tol: float
     max_iter: int
 
+    @property
+    def route(self) -> str:
+        """How a pair is solved: "line" is the closed form, and "entropic" FS-1."""
+        return "line" if self.epsilon == 0 else "entropic"
+
 
 def resolve_options(
     grid: Grid, epsilon: Epsilon, cancel_shared: bool, tol: float, max_iter: int

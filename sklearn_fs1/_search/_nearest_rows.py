@@ -27,7 +27,7 @@ def find_nearest(
     They are the first k of a stable sort of the query's row of the full matrix.
     """
     bound: Callable[[FloatArray], FloatArray]
-    if solver.options.epsilon == 0:
+    if solver.options.route == "line":
         bound = partial(solver.matrix, Y=references)
     else:
         bound = LowerBound(solver.options.grid, references)
