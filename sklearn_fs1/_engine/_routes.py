@@ -34,8 +34,12 @@ def solve_pairs(
     options: SolverOptions,
     n_threads: int,
     cancel: Event | None = None,
+    limits: FloatArray | None = None,
 ) -> tuple[FloatArray, Shortfall]:
-    """Return the distances from X[rows] to Y[cols]. Setting `cancel` interrupts."""
+    """Return the distances from X[rows] to Y[cols]. Setting `cancel` interrupts.
+
+    A pair whose exact distance is proven to exceed its limit may come back as inf.
+    """
     if options.route == "line":
         return line_pairs(X, Y, rows, cols, options, n_threads, cancel), Shortfall()
 

@@ -27,6 +27,7 @@ class SolverOptions:
     cancel_shared: bool
     tol: float
     max_iter: int
+    mass_penalty: float | None = None
 
     @property
     def route(self) -> str:
@@ -35,25 +36,45 @@ class SolverOptions:
 
 
 def resolve_options(
-    grid: Grid, epsilon: Epsilon, cancel_shared: bool, tol: float, max_iter: int
+    grid: Grid,
+    epsilon: Epsilon,
+    cancel_shared: bool,
+    tol: float,
+    max_iter: int,
+    mass_penalty: float | None = None,
 ) -> SolverOptions:
     """Check the options that a user gave, and turn "auto" into a number."""
+    given = grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
     try:
-        return _resolve_cached(grid, epsilon, cancel_shared, tol, max_iter)
+        return _resolve_cached(*given)
     except TypeError:  # Unhashable, hence invalid: let the checks say which.
-        return _resolve(grid, epsilon, cancel_shared, tol, max_iter)
+        return _resolve(*given)
 
 
 def _resolve(
-    grid: Grid, epsilon: Epsilon, cancel_shared: bool, tol: float, max_iter: int
+    grid: Grid,
+    epsilon: Epsilon,
+    cancel_shared: bool,
+    tol: float,
+    max_iter: int,
+    mass_penalty: float | None,
 ) -> SolverOptions:
+    cancel_shared = check_flag(cancel_shared, "cancel_shared")
+    if mass_penalty is not None:
+        mass_penalty = check_real(mass_penalty, "mass_penalty")
+        if not cancel_shared:
+            raise ValueError(
+                "mass_penalty prices the difference u - v, so it cannot be combined "
+                "with cancel_shared=False. Leave cancel_shared at True."
+            )
     return SolverOptions(
         grid=grid,
         epsilon=_resolve_epsilon(epsilon, grid),
         auto=isinstance(epsilon, str),
-        cancel_shared=check_flag(cancel_shared, "cancel_shared"),
+        cancel_shared=cancel_shared,
         tol=check_real(tol, "tol", allow_zero=True, below=1),
         max_iter=check_max_iter(max_iter),
+        mass_penalty=mass_penalty,
     )
 
 
