@@ -8,7 +8,13 @@ from ._engine._boxes import LONE_ROW
 from ._engine._routes import solve_pairs
 from ._engine._workers import thread_count
 from ._grid import FloatArray, GridLike
-from ._input._histograms import check_collection, check_collections, check_pair
+from ._input._histograms import (
+    check_collection,
+    check_collections,
+    check_no_overflow,
+    check_on_empty,
+    check_pair,
+)
 from ._input._options import Epsilon, resolve_options
 
 
@@ -21,12 +27,13 @@ def w1_distance(
     cancel_shared: bool = True,
     tol: float = 1e-3,
     max_iter: int = 10_000,
+    mass_penalty: float | None = None,
 ) -> float:
     """Compute the Wasserstein-1 distance between two histograms on a grid.
 
     This is the least cost of moving one histogram onto the other, after scaling each
     to unit mass, when a move costs its L1 (city-block) length. By default the value
-    is exact in one dimension and a close approximation in more.
+    is exact on one axis, and on more is proven to be within `tol` of exact.
 
     The function also serves as a scikit-learn ``metric``. Give neighbour estimators
     ``algorithm="brute"``: their trees rely on an exact triangle inequality.
@@ -34,23 +41,32 @@ def w1_distance(
     Parameters
     ----------
     u, v : array-like of shape grid.shape or (n_cells,)
-        Non-negative mass in each cell: bin contents, not samples.
+        The mass in each cell: bin contents, not samples. It must be non-negative
+        unless `mass_penalty` is set.
     grid : Grid, tuple of int or None, default=None
         Positions of the cells, or the shape of a grid with spacing 1. None takes the
         histograms' own shape, so flat histograms are one-dimensional.
     epsilon : float or "auto", default="auto"
-        Entropic regularisation, in units of distance. Smaller is closer to the exact
-        value and slower. 0 is the exact closed form, for grids with at most one axis
-        longer than 1. "auto" is that form where it applies, and otherwise an eighth
-        of the finest axis's median gap.
+        "auto" gives the exact distance to within `tol`, and 0 gives it to rounding. A
+        positive number, in units of distance, gives the cost of the plan with that
+        much entropic regularisation, which is biased upwards. Smaller is then closer
+        to the exact value and slower.
     cancel_shared : bool, default=True
-        Transport only ``u - v``. The value is then symmetric, 0 for equal histograms
-        and less biased. False gives the cost of the entropic plan from `u` to `v`,
-        which is positive even if they are equal.
+        Transport only ``u - v``. The value is then symmetric and 0 for equal
+        histograms. False gives the cost of the entropic plan from `u` to `v`, which is
+        positive even if they are equal. "auto" then stays exact on one axis, and on
+        more stands for an eighth of the finest axis's median gap.
     tol : float, default=1e-3
-        Relative error of the value allowed for stopping early.
+        Relative error allowed. With "auto" it is proven for each pair: 1e-2 is faster,
+        and 0 is exact. For an entropic value it is an estimate of the error from
+        stopping early, and does not cover the bias.
     max_iter : int, default=10_000
-        Most iterations to spend. Reaching it gives a ``ConvergenceWarning``.
+        Most iterations to spend on a pair. Reaching it gives a ``ConvergenceWarning``.
+    mass_penalty : float, default=None
+        The cost of creating or destroying a unit of mass, in units of distance. With
+        a number nothing is scaled to unit mass, values may be negative and histograms
+        empty, and no mass travels further than twice the penalty. This is the
+        Kantorovich-Rubinstein distance. It needs ``cancel_shared=True``.
 
     Returns
     -------
@@ -69,8 +85,9 @@ def w1_distance(
     >>> round(w1_distance([[1, 0], [0, 0]], [[0, 0], [0, 1]]), 3)
     2.0
     """
-    u, v, grid = check_pair(u, v, grid)
-    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+    u, v, grid = check_pair(u, v, grid, mass_penalty is None)
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
+    check_no_overflow(options, u, v)
     values, shortfall = solve_pairs(
         u[None], v[None], LONE_ROW, LONE_ROW, options, thread_count()
     )
@@ -87,8 +104,10 @@ def pairwise_w1_distances(
     cancel_shared: bool = True,
     tol: float = 1e-3,
     max_iter: int = 10_000,
+    mass_penalty: float | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    on_empty: str = "raise",
 ) -> FloatArray:
     """Compute the Wasserstein-1 distance from every row of X to every row of Y.
 
@@ -101,7 +120,7 @@ def pairwise_w1_distances(
         One histogram per row.
     Y : array-like of shape (n_Y, n_cells) or (n_Y, ...), default=None
         The histograms to compare with. None means X.
-    grid, epsilon, cancel_shared, tol, max_iter
+    grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
     n_jobs : int or None, default=None
         None works in this process on all cores, limited as ``KMeans`` is by
@@ -110,6 +129,9 @@ def pairwise_w1_distances(
         ``joblib.parallel_config(backend="dask")`` they run on a cluster.
     verbose : bool, default=False
         Show a progress bar.
+    on_empty : {"raise", "warn"}, default="raise"
+        Refuse a row without mass, or treat it as uniform, with a warning. With
+        `mass_penalty` such a row is valid as it is.
 
     Returns
     -------
@@ -128,12 +150,14 @@ def pairwise_w1_distances(
            [1. , 0. , 0.5],
            [1.5, 0.5, 0. ]])
     """
+    on_empty, normalize = check_on_empty(on_empty), mass_penalty is None
     if Y is None:
-        X, grid = check_collection(X, grid)
+        X, grid = check_collection(X, grid, "X", on_empty, normalize)
         Y = X
     else:
-        X, Y, grid = check_collections(X, Y, grid)
-    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+        X, Y, grid = check_collections(X, Y, grid, on_empty, normalize)
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
+    check_no_overflow(options, X, Y)
     with PairSolver(options, n_jobs, verbose) as solver:
         return solver.matrix(X, Y)
 
@@ -147,8 +171,10 @@ def paired_w1_distances(
     cancel_shared: bool = True,
     tol: float = 1e-3,
     max_iter: int = 10_000,
+    mass_penalty: float | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    on_empty: str = "raise",
 ) -> FloatArray:
     """Compute the Wasserstein-1 distance from each row of X to the same row of Y.
 
@@ -156,9 +182,9 @@ def paired_w1_distances(
     ----------
     X, Y : array-like of shape (n, n_cells) or (n, ...)
         One histogram per row.
-    grid, epsilon, cancel_shared, tol, max_iter
+    grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
-    n_jobs, verbose
+    n_jobs, verbose, on_empty
         As in :func:`pairwise_w1_distances`.
 
     Returns
@@ -172,13 +198,15 @@ def paired_w1_distances(
     >>> paired_w1_distances([[1, 0, 0], [0, 1, 0]], [[0, 0, 1], [0, 1, 1]])
     array([2. , 0.5])
     """
-    X, Y, grid = check_collections(X, Y, grid)
+    on_empty, normalize = check_on_empty(on_empty), mass_penalty is None
+    X, Y, grid = check_collections(X, Y, grid, on_empty, normalize)
     if len(X) != len(Y):
         raise ValueError(
             f"X has {len(X)} rows and Y has {len(Y)}, so they cannot be paired. For "
             "every row against every row use pairwise_w1_distances."
         )
-    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter)
+    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
+    check_no_overflow(options, X, Y)
     rows = np.arange(len(X), dtype=np.intp)
     with PairSolver(options, n_jobs, verbose) as solver:
         return solver.pairs(X, Y, rows, rows)

@@ -15,7 +15,9 @@ IndexArray: TypeAlias = NDArray[np.intp]
 # The spacing of an even axis that starts at 0, or else the positions of its cells.
 _Axis: TypeAlias = float | tuple[float, ...]
 
-_STATE_VERSION = 1
+MOST_AXES = 32  # longer than 1; the compiled code has arrays of this size
+_MOST_ARRAY_AXES = 64  # NumPy's limit
+_STATE_VERSION = 2
 _SMALLEST_GAP = float(np.finfo(np.float64).tiny)
 
 
@@ -23,7 +25,8 @@ class Grid:
     """Positions of the cells of a histogram, on any number of axes.
 
     Moving mass between two cells costs their L1 (city-block) distance. A grid is
-    immutable and hashable, and equals any grid with the same cell positions.
+    immutable and hashable, and equals any grid with the same cell positions and
+    periods. It may have 64 axes, of which 32 may be longer than 1.
 
     Parameters
     ----------
@@ -31,6 +34,9 @@ class Grid:
         Number of cells along each axis.
     spacing : float or sequence of float, default=1.0
         Gap between neighbouring cells: one for all axes, or one per axis.
+    periodic : bool or sequence of bool, default=False
+        Whether all axes, or which of them, close into a circle, as hours and angles
+        do. The last cell is then one spacing from the first.
 
     Examples
     --------
@@ -40,24 +46,45 @@ class Grid:
     Grid((2, 3), spacing=(2.0, 0.5))
     >>> grid.coords
     (array([0., 2.]), array([0. , 0.5, 1. ]))
+    >>> Grid((7, 24), periodic=(False, True)).periods
+    (None, 24.0)
     """
 
     _shape: tuple[int, ...]
     _axes: tuple[_Axis, ...]
+    _periods: tuple[float | None, ...]
     _hash: int
 
-    def __init__(self, shape: int | Sequence[int], spacing: ArrayLike = 1.0) -> None:
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        spacing: ArrayLike = 1.0,
+        *,
+        periodic: bool | Sequence[bool] = False,
+    ) -> None:
         shape = _check_shape(shape)
-        self._define(shape, _check_spacing(spacing, len(shape)))
+        steps = _check_spacing(spacing, len(shape))
+        closed = _check_periodic(periodic, len(shape))
+        periods = tuple(
+            n * step if is_closed else None
+            for n, step, is_closed in zip(shape, steps, closed, strict=True)
+        )
+        self._define(shape, steps, periods)
 
     @classmethod
-    def from_coords(cls, *coords: ArrayLike) -> Self:
+    def from_coords(
+        cls, *coords: ArrayLike, period: float | Sequence[float | None] | None = None
+    ) -> Self:
         """Make a grid from the positions of its cells, which may be uneven.
 
         Parameters
         ----------
         *coords : array-like of shape (n_cells_on_axis,)
             One sequence per axis, strictly rising or strictly falling.
+        period : float, None or a sequence of those, default=None
+            The length of a full turn, such as 360 for degrees: one for all axes, or
+            one per axis. It must exceed the distance from the first cell to the last.
+            None leaves an axis open.
 
         Returns
         -------
@@ -69,20 +96,62 @@ class Grid:
         >>> from sklearn_fs1 import Grid
         >>> Grid.from_coords([10, 20, 50]).gaps
         (array([10., 30.]),)
+        >>> Grid.from_coords([10, 20, 350], period=360).closing_gaps
+        (20.0,)
         """
-        if not coords:
-            raise ValueError(
-                "Grid.from_coords needs one sequence of positions per axis."
-            )
-        checked = [_check_positions(each, axis) for axis, each in enumerate(coords)]
+        checked = _check_axes(coords, "coordinates", "Grid.from_coords")
+        periods = _check_periods(period, checked)
         grid = cls.__new__(cls)
-        grid._define(tuple(map(len, checked)), tuple(map(_compact, checked)))
+        grid._define(tuple(map(len, checked)), tuple(map(_compact, checked)), periods)
         return grid
 
-    def _define(self, shape: tuple[int, ...], axes: tuple[_Axis, ...]) -> None:
+    @classmethod
+    def from_edges(
+        cls, *edges: ArrayLike, periodic: bool | Sequence[bool] = False
+    ) -> Self:
+        """Make a grid from bin edges, with a cell at the centre of each bin.
+
+        Parameters
+        ----------
+        *edges : array-like of shape (n_cells_on_axis + 1,)
+            One sequence per axis, strictly rising or strictly falling, as
+            :func:`numpy.histogram` returns.
+        periodic : bool or sequence of bool, default=False
+            Whether the last edge is the first one again: on all axes, or on which.
+
+        Returns
+        -------
+        Grid
+            The grid with a cell at every combination of the bins.
+
+        Examples
+        --------
+        >>> from sklearn_fs1 import Grid
+        >>> Grid.from_edges([0, 6, 12, 24], periodic=True)
+        Grid.from_coords([3.0, 9.0, 18.0], period=24.0)
+        """
+        checked = _check_axes(edges, "edges", "Grid.from_edges")
+        if min(map(len, checked)) < 2:
+            raise ValueError(
+                "Each axis needs at least two edges, one more than it has bins."
+            )
+        closed = _check_periodic(periodic, len(checked))
+        periods = [
+            _span(each) if is_closed else None
+            for each, is_closed in zip(checked, closed, strict=True)
+        ]
+        return cls.from_coords(*map(bin_centres, checked), period=periods)
+
+    def _define(
+        self,
+        shape: tuple[int, ...],
+        axes: tuple[_Axis, ...],
+        periods: tuple[float | None, ...],
+    ) -> None:
+        _check_axis_count(shape)
         extent = sum(
-            abs(axis[-1] - axis[0]) if isinstance(axis, tuple) else axis * (n - 1)
-            for n, axis in zip(shape, axes, strict=True)
+            period or (_span(axis) if isinstance(axis, tuple) else axis * (n - 1))
+            for n, axis, period in zip(shape, axes, periods, strict=True)
         )
         if not math.isfinite(extent):
             raise ValueError(
@@ -90,10 +159,11 @@ class Grid:
             )
         # A lone cell has no gap, so its spacing must not tell two grids apart.
         axes = tuple(
-            1.0 if n == 1 and isinstance(axis, float) else axis
-            for n, axis in zip(shape, axes, strict=True)
+            (period or 1.0) if n == 1 and isinstance(axis, float) else axis
+            for n, axis, period in zip(shape, axes, periods, strict=True)
         )
-        vars(self).update(_shape=shape, _axes=axes, _hash=hash((shape, axes)))
+        key = shape, axes, periods
+        vars(self).update(_shape=shape, _axes=axes, _periods=periods, _hash=hash(key))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -128,10 +198,20 @@ class Grid:
             for n, axis in zip(self._shape, self._axes, strict=True)
         )
 
+    @property
+    def periods(self) -> tuple[float | None, ...]:
+        """Length of a full turn on each axis, or None where the axis is open."""
+        return self._periods
+
+    @cached_property
+    def closing_gaps(self) -> tuple[float, ...]:
+        """Distance from each axis's last cell round to its first; infinite if open."""
+        return tuple(map(_closing_gap, self._shape, self._axes, self._periods))
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Grid):
             return NotImplemented
-        return self._shape == other._shape and self._axes == other._axes
+        return self.__getstate__() == other.__getstate__()
 
     def __hash__(self) -> int:
         return self._hash
@@ -143,20 +223,26 @@ class Grid:
         raise AttributeError("A Grid is immutable. Make a new one.")
 
     def __repr__(self) -> str:
-        if any(isinstance(axis, tuple) for axis in self._axes):
-            return f"Grid.from_coords({', '.join(map(_abridge, self.coords))})"
-        if set(self._axes) == {1.0}:
-            return f"Grid({self._shape})"
-        spacing = self._axes[0] if len(set(self._axes)) == 1 else self._axes
-        return f"Grid({self._shape}, spacing={spacing})"
+        closed = tuple(period is not None for period in self._periods)
+        if all(map(_is_regular, self._shape, self._axes, self._periods)):
+            spacing = _keyword("spacing", self._axes, 1.0)
+            return f"Grid({self._shape}{spacing}{_keyword('periodic', closed, False)})"
+        coords = ", ".join(map(_abridge, self.coords))
+        return f"Grid.from_coords({coords}{_keyword('period', self._periods, None)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": _STATE_VERSION, "shape": self._shape, "axes": self._axes}
+        return {
+            "version": _STATE_VERSION,
+            "shape": self._shape,
+            "axes": self._axes,
+            "periods": self._periods,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _STATE_VERSION:
             raise ValueError("This Grid was saved by a newer sklearn-fs1. Upgrade it.")
-        self._define(state["shape"], state["axes"])
+        periods = state.get("periods", (None,) * len(state["shape"]))
+        self._define(state["shape"], state["axes"], periods)
 
 
 GridLike: TypeAlias = Grid | Sequence[int] | None
@@ -191,6 +277,56 @@ def _check_shape(shape: Any) -> tuple[int, ...]:
     return sides
 
 
+def _check_axis_count(shape: tuple[int, ...]) -> None:
+    n_long = sum(n > 1 for n in shape)
+    # A line is never held in the grid's shape, so NumPy's limit does not bind it.
+    if n_long > MOST_AXES or (n_long > 1 and len(shape) > _MOST_ARRAY_AXES):
+        raise ValueError(
+            f"A grid may have at most {_MOST_ARRAY_AXES} axes, and {MOST_AXES} longer "
+            f"than 1; got {len(shape)} and {n_long}. Its shape is the number of cells "
+            "along each axis; for cell positions use Grid.from_coords."
+        )
+
+
+def _check_periodic(periodic: Any, ndim: int) -> tuple[bool, ...]:
+    flags = list(periodic) if np.iterable(periodic) else [periodic] * ndim
+    if len(flags) != ndim or not all(isinstance(f, bool | np.bool_) for f in flags):
+        raise ValueError(
+            f"periodic must be True or False, or one of those for each of the {ndim} "
+            f"axes; got {periodic!r}. For a length use Grid.from_coords(period=...)."
+        )
+    return tuple(map(bool, flags))
+
+
+def _check_periods(period: Any, coords: list[FloatArray]) -> tuple[float | None, ...]:
+    given = list(period) if np.iterable(period) else [period] * len(coords)
+    if len(given) != len(coords):
+        raise ValueError(
+            f"period must be a length or None, or one of those for each of the "
+            f"{len(coords)} axes; got {period!r}."
+        )
+    return tuple(
+        None if each is None else _check_period(each, _span(coords[axis]), axis)
+        for axis, each in enumerate(given)
+    )
+
+
+def _check_period(period: Any, span: float, axis: int) -> float:
+    length = np.asarray(period)
+    if length.ndim or length.dtype.kind not in "iuf" or not 0 < length < math.inf:
+        raise ValueError(
+            f"The period of axis {axis} must be the positive, finite length of a full "
+            f"turn, such as 360 or 24, or None; got {period!r}."
+        )
+    if float(length) - span < _SMALLEST_GAP:
+        raise ValueError(
+            f"The period of axis {axis}, {period}, must be longer than the {span} from "
+            "its first cell to its last. If those two are the same place, add the last "
+            "cell's mass to the first and drop it; for bin edges use Grid.from_edges."
+        )
+    return float(length)
+
+
 def _check_spacing(spacing: ArrayLike, ndim: int) -> tuple[float, ...]:
     steps = _finite_floats(spacing, "spacing")
     if steps.shape not in ((), (ndim,)):
@@ -205,13 +341,21 @@ def _check_spacing(spacing: ArrayLike, ndim: int) -> tuple[float, ...]:
     return tuple(np.broadcast_to(steps, ndim).tolist())
 
 
-def _check_positions(values: ArrayLike, axis: int) -> FloatArray:
-    name = f"The coordinates of axis {axis}"
+def _check_axes(axes: Sequence[ArrayLike], kind: str, maker: str) -> list[FloatArray]:
+    if not axes:
+        raise ValueError(f"{maker} needs one sequence of {kind} per axis.")
+    return [
+        _check_positions(values, f"The {kind} of axis {axis}", maker)
+        for axis, values in enumerate(axes)
+    ]
+
+
+def _check_positions(values: ArrayLike, name: str, maker: str) -> FloatArray:
     positions = _finite_floats(values, name)
     if positions.ndim != 1 or positions.size == 0:
         raise ValueError(
             f"{name} must be a flat, non-empty sequence; got shape {positions.shape}. "
-            "Pass each axis as its own argument: Grid.from_coords(y, x)."
+            f"Pass each axis as its own argument: {maker}(y, x)."
         )
     with np.errstate(over="ignore"):
         steps = np.diff(positions)
@@ -242,6 +386,34 @@ def _compact(positions: FloatArray) -> _Axis:
             if np.array_equal(positions, spacing * np.arange(len(positions))):
                 return spacing
     return tuple(positions.tolist())
+
+
+def bin_centres(edges: FloatArray) -> FloatArray:
+    """Return the midpoints between edges, without overflow."""
+    return edges[:-1] / 2 + edges[1:] / 2
+
+
+def _span(positions: FloatArray | tuple[float, ...]) -> float:
+    return abs(float(positions[-1]) - float(positions[0]))
+
+
+def _is_regular(n: int, axis: _Axis, period: float | None) -> bool:
+    """Tell whether one spacing describes an axis, its seam included."""
+    return isinstance(axis, float) and period in (None, n * axis)
+
+
+def _closing_gap(n: int, axis: _Axis, period: float | None) -> float:
+    if period is None:
+        return math.inf
+    if isinstance(axis, tuple):
+        return period - _span(axis)
+    # A subtraction would round, and make an even circle uneven.
+    return axis if _is_regular(n, axis, period) else period - axis * (n - 1)
+
+
+def _keyword(name: str, per_axis: tuple[Any, ...], default: object) -> str:
+    value = per_axis[0] if len(set(per_axis)) == 1 else per_axis
+    return "" if value == default else f", {name}={value}"
 
 
 def _freeze(array: NDArray[Any]) -> FloatArray:

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from ._base import check_features, check_on_empty, record_features
+from ._base import check_features, record_features
 from ._core._masses import scale_to_unit_mass
 from ._grid import FloatArray
 from ._input._arrays import as_collection, check_finite, flat_copy
-from ._input._histograms import fill_empty_rows
+from ._input._histograms import check_on_empty, fill_empty_rows
 from ._input._options import check_choice, check_real
 
 

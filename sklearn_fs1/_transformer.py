@@ -8,7 +8,7 @@ from ._base import W1Estimator
 from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike
 from ._input._arrays import as_collection
-from ._input._histograms import check_collection
+from ._input._histograms import check_collection, check_no_overflow
 from ._input._labels import check_same_labels, column_labels
 from ._input._options import Epsilon
 
@@ -24,7 +24,7 @@ class WassersteinTransformer(W1Estimator):
     references : array-like of shape (n_references, n_cells), default=None
         Histograms to use in place of the fitted rows, for a fixed number of output
         features. They may also have shape ``(n_references, *grid.shape)``.
-    grid, epsilon, cancel_shared, tol, max_iter
+    grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
     n_jobs, verbose
         As in :func:`pairwise_w1_distances`.
@@ -34,11 +34,11 @@ class WassersteinTransformer(W1Estimator):
     Attributes
     ----------
     references_ : ndarray of shape (n_references, n_cells)
-        The references, flat and scaled to unit mass.
+        The references, flat, and scaled to unit mass unless `mass_penalty` is set.
     grid_ : Grid
         The grid in use.
     epsilon_ : float
-        The regularisation in use; 0 for the exact closed form.
+        The number that `epsilon` stands for. With "auto" it is 0 on one axis.
     n_features_in_ : int
         Number of cells.
     feature_names_in_ : ndarray of shape (n_features_in,)
@@ -73,6 +73,7 @@ class WassersteinTransformer(W1Estimator):
         cancel_shared: bool = True,
         tol: float = 1e-3,
         max_iter: int = 10_000,
+        mass_penalty: float | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
         on_empty: str = "warn",
@@ -83,6 +84,7 @@ class WassersteinTransformer(W1Estimator):
         self.cancel_shared = cancel_shared
         self.tol = tol
         self.max_iter = max_iter
+        self.mass_penalty = mass_penalty
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_empty = on_empty
@@ -151,8 +153,12 @@ class WassersteinTransformer(W1Estimator):
             return rows
         labels = column_labels(self.references)
         check_same_labels(column_labels(X), labels, "X", "references")
-        grid = solver.options.grid
-        return check_collection(self.references, grid, "references", self.on_empty)[0]
+        grid, normalize = solver.options.grid, self.mass_penalty is None
+        references, _ = check_collection(
+            self.references, grid, "references", self.on_empty, normalize
+        )
+        check_no_overflow(solver.options, references)
+        return references
 
     def _keep(self, X: ArrayLike, references: FloatArray, solver: PairSolver) -> Self:
         self._finish_fit(X, references, solver)

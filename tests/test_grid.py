@@ -61,7 +61,7 @@ def test_large_grids_stay_brief():
 
 
 def test_state_from_a_newer_release_is_refused():
-    state = UNEVEN.__getstate__() | {"version": 2}
+    state = UNEVEN.__getstate__() | {"version": 3}
     with pytest.raises(ValueError, match="newer"):
         Grid.__new__(Grid).__setstate__(state)
 

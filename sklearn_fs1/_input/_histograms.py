@@ -7,15 +7,24 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core._masses import scale_to_unit_mass
 from .._grid import FloatArray, Grid, GridLike, as_grid
-from ._arrays import as_collection, as_real_array, check_non_negative, flat_copy
+from ._arrays import (
+    as_collection,
+    as_real_array,
+    check_finite,
+    check_non_negative,
+    flat_copy,
+)
 from ._labels import check_same_labels, column_labels
+from ._options import SolverOptions, check_choice
 from ._warnings import warn_caller
 
 _N_ROWS_NAMED = 10
+# Leaves room for the difference of two rows, and for sums of a few such terms.
+_LARGEST_SUM = float(np.finfo(np.float64).max) / 16
 
 
 def check_pair(
-    u: ArrayLike, v: ArrayLike, grid: GridLike
+    u: ArrayLike, v: ArrayLike, grid: GridLike, normalize: bool = True
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Return two histograms as new, flat float64 arrays of unit mass, and the grid."""
     u_array, v_array = as_real_array(u, "u"), as_real_array(v, "v")
@@ -26,7 +35,10 @@ def check_pair(
     u_flat, v_flat = pair[0], pair[1]
     u_flat.reshape(u_array.shape)[...] = u_array
     v_flat.reshape(v_array.shape)[...] = v_array
-    if not scale_to_unit_mass(pair):
+    if not normalize:
+        _check_signed(pair[:1], u_array, u, "u")
+        _check_signed(pair[1:], v_array, v, "v")
+    elif not scale_to_unit_mass(pair):
         _check_masses(u_array, u, "u")
         _check_masses(v_array, v, "v")
         _refuse_empty("v" if u_flat.any() else "u")
@@ -34,14 +46,23 @@ def check_pair(
 
 
 def check_collection(
-    X: ArrayLike, grid: GridLike, name: str = "X", on_empty: str = "raise"
+    X: ArrayLike,
+    grid: GridLike,
+    name: str = "X",
+    on_empty: str = "raise",
+    normalize: bool = True,
 ) -> tuple[FloatArray, Grid]:
     """Return histograms as new, flat float64 rows of unit mass, and the grid."""
-    return to_histograms(as_collection(X, name), X, grid, name, on_empty)
+    return to_histograms(as_collection(X, name), X, grid, name, on_empty, normalize)
 
 
 def to_histograms(
-    array: NDArray[Any], source: object, grid: GridLike, name: str, on_empty: str
+    array: NDArray[Any],
+    source: object,
+    grid: GridLike,
+    name: str,
+    on_empty: str,
+    normalize: bool = True,
 ) -> tuple[FloatArray, Grid]:
     """Finish `check_collection` on the array that `as_collection(source)` gave."""
     grid = as_grid(array.shape[1:] if grid is None else grid)
@@ -49,19 +70,25 @@ def to_histograms(
         _refuse_shape(f"Each row of {name}", array.shape[1:], grid)
 
     rows = flat_copy(array, name)
-    if not scale_to_unit_mass(rows):
+    if not normalize:
+        _check_signed(rows, array, source, name)
+    elif not scale_to_unit_mass(rows):
         _check_masses(array, source, name)
         fill_empty_rows(rows, name, on_empty)
     return rows, grid
 
 
 def check_collections(
-    X: ArrayLike, Y: ArrayLike, grid: GridLike
+    X: ArrayLike,
+    Y: ArrayLike,
+    grid: GridLike,
+    on_empty: str = "raise",
+    normalize: bool = True,
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Check two collections that must share a grid."""
     check_same_labels(column_labels(X), column_labels(Y), "X", "Y")
-    X_rows, X_grid = check_collection(X, grid, "X")
-    Y_rows, Y_grid = check_collection(Y, grid, "Y")
+    X_rows, X_grid = check_collection(X, grid, "X", on_empty, normalize)
+    Y_rows, Y_grid = check_collection(Y, grid, "Y", on_empty, normalize)
     if X_grid != Y_grid:
         _refuse_mismatch("The rows of X and Y", X_grid.shape, Y_grid.shape)
     return X_rows, Y_rows, X_grid
@@ -81,6 +108,40 @@ def fill_empty_rows(rows: FloatArray, name: str, on_empty: str) -> None:
     if on_empty == "warn":
         warn_caller(f"No mass in {place}: treated as uniform.")
     rows[empty] = 1 / rows.shape[1]
+
+
+def check_on_empty(on_empty: str) -> str:
+    """Return a valid `on_empty` parameter."""
+    return check_choice(on_empty, "on_empty", ("warn", "raise"))
+
+
+def check_no_overflow(options: SolverOptions, *checked: FloatArray) -> None:
+    """Refuse checked rows whose distances under `mass_penalty` might overflow."""
+    if options.mass_penalty is None:
+        return
+    mass = max(map(_largest_mass, checked))
+    if mass * options.mass_penalty > _LARGEST_SUM:
+        raise ValueError(
+            f"A mass of {mass:.3g} at mass_penalty={options.mass_penalty:.3g} could "
+            "overflow float64. Lower the penalty, or divide the data by a constant, "
+            "which divides the distances by the same."
+        )
+
+
+def _largest_mass(rows: FloatArray) -> float:
+    with np.errstate(over="ignore"):
+        return float(abs(rows).sum(axis=-1).max())
+
+
+def _check_signed(
+    rows: FloatArray, array: NDArray[Any], source: object, name: str
+) -> None:
+    if not _largest_mass(rows) <= _LARGEST_SUM:
+        check_finite(array, source, name)
+        raise ValueError(
+            f"Sums of {name} would overflow float64. Divide the data by a constant, "
+            "which divides the distances by the same."
+        )
 
 
 def _check_masses(array: NDArray[Any], source: object, name: str) -> None:
