@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._pairs import Pairs
+from .._engine._boxes import Pairs
 
 def find_boxes(
     pairs: Pairs,

@@ -6,7 +6,6 @@ py.install_sources(
   '_kmedoids.pyi',
   '_machine.pyi',
   '_masses.pyi',
-  '_solver.pyi',
   '_support.pyi',
   subdir: core,
 )
@@ -55,20 +54,15 @@ solver_flags = ['-funroll-loops'] + (
 )
 
 foreach simd, simd_flags : instruction_sets
-  foreach name, recipe : {
-    '_line': ['_line.pyx', ['-O3']],
-    '_solver32': ['_solver.pyx', ['-DFS1_SINGLE']],
-    '_solver64': ['_solver.pyx', []],
-  }
-    module = name + '_' + simd
-    py.extension_module(
-      module,
-      recipe[0],
-      c_args: simd_flags + recipe[1] + solver_flags,
-      cython_args: shared + ['--module-name', 'sklearn_fs1._core.' + module],
-      dependencies: openmp,
-      install: true,
-      subdir: core,
-    )
-  endforeach
+  py.extension_module(
+    '_line_' + simd,
+    '_line.pyx',
+    c_args: simd_flags + ['-O3'] + solver_flags,
+    cython_args: shared + ['--module-name', 'sklearn_fs1._core._line_' + simd],
+    dependencies: openmp,
+    install: true,
+    subdir: core,
+  )
 endforeach
+
+subdir('entropic')

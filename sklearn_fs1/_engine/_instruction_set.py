@@ -31,7 +31,7 @@ def _load(name: str, simd: str) -> Any:
 
 def solver_module(single: bool = False) -> Any:
     """Return the compiled solver, in float32 if `single`."""
-    return _load("_solver32" if single else "_solver64", chosen_simd())
+    return _load(f"entropic._solver{32 if single else 64}", chosen_simd())
 
 
 def line_module() -> Any:

@@ -1,4 +1,4 @@
-# The memory of one batch of pairs, and the loop that spreads a kernel over it.
+# The memory of one batch of pairs.
 # `_layout.py` explains how cells map to vectors and lanes.
 
 from libc.string cimport memcpy, memset
@@ -13,8 +13,8 @@ cdef enum:
     RESIDUAL  # v minus what (BALANCED, B) delivers
     HISTORY  # the sources' potential at the previous epsilon
     OLD_B  # b as of the previous check
-    SPARE, SPARE_TOO
-    GAPS  # not a field: the gaps of each axis in turn
+    SCRATCH  # two fields, which each file that borrows them names for itself
+    GAPS = SCRATCH + 2  # not a field: the gaps of each axis in turn
     EDGES  # from here two fields per axis: forward and backward coefficients
 
 # A side of the plan is also the offset from U to its mass and from A to its scaling.
@@ -23,6 +23,7 @@ cdef enum:
 
 cdef enum:
     MOST_LANES = 16
+    MOST_RESULTS = 3  # vectors that a kernel hands back
 
 cdef struct Axis:
     Py_ssize_t length  # vectors in a line
@@ -31,27 +32,17 @@ cdef struct Axis:
     Py_ssize_t first_gap
     Py_ssize_t segments  # lanes that continue one line
 
-# What a kernel hands back: sums over its cells, and one maximum.
-cdef struct Totals:
-    vec first, second, third, peak
-
-# The arguments of a kernel; each one reads only some.
-cdef struct Job:
+# An axis, and the fields that have its coefficients in G or in G^T.
+cdef struct Course:
     Axis axis
-    int forward, backward  # the coefficient fields of that axis
-    int source, other, target  # fields
-    int side
-    bint plain  # no over-relaxation
-    bint onward  # also prepare what comes next
-    vec factor
-    mask chosen  # the lanes that may change
+    int forward, backward
 
 
 @cython.final
 cdef class Workspace:
     cdef:
         real[:, ::1] memory
-        real[:, ::1] buffers, partial_totals
+        real[:, ::1] buffers, results
         const Py_ssize_t[:, ::1] axes, repair_axes
         const Py_ssize_t[::1] row_cells, column_cells, row_slots, column_slots
         Interrupt interrupt
@@ -82,7 +73,7 @@ cdef class Workspace:
         memory[GAPS, :layout.gaps.size] = layout.gaps.ravel()
         self.memory = memory
         self.buffers = empty_vectors(2 * self.n_threads, layout.longest_line)
-        self.partial_totals = empty_vectors(self.n_parts, sizeof(Totals) // sizeof(vec))
+        self.results = empty_vectors(self.n_parts, MOST_RESULTS)
 
 
 cdef empty_vectors(Py_ssize_t n_rows, Py_ssize_t n_vectors):
@@ -126,12 +117,13 @@ cdef inline Py_ssize_t line_start(Axis axis, Py_ssize_t line) noexcept nogil:
     return line + line // axis.stride * axis.stride * (axis.length - 1)
 
 
-cdef inline void aim(Job* job, Workspace ws, int axis, int side) noexcept nogil:
-    """Point a job along an axis: of G towards the sources, of G^T towards the sinks."""
-    job.axis = (<Axis*>&ws.axes[axis, 0])[0]
-    job.side = side
-    job.forward = EDGES + 2 * axis + side
-    job.backward = EDGES + 2 * axis + 1 - side
+cdef inline Course course_of(Workspace ws, int axis, int side) noexcept nogil:
+    """Follow an axis of G towards the sources, or of G^T towards the sinks."""
+    cdef Course course
+    course.axis = (<Axis*>&ws.axes[axis, 0])[0]
+    course.forward = EDGES + 2 * axis + side
+    course.backward = EDGES + 2 * axis + 1 - side
+    return course
 
 
 cdef inline double pair_sum(Workspace ws, vec values, int pair) noexcept nogil:
@@ -156,57 +148,6 @@ cdef inline void set_pair(
     cdef int i
     for i in range(pair * ws.segments, (pair + 1) * ws.segments):
         set_lane(values[0], i, value)
-
-
-# A kernel handles the lines, or the vectors, from `first` up to `last`.
-ctypedef void (*Kernel)(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
-) noexcept nogil
-
-
-cdef void run_part(
-    Workspace ws, Kernel kernel, Job* job, Py_ssize_t count, int part, int thread
-) noexcept nogil:
-    cdef Totals* out = <Totals*>&ws.partial_totals[part, 0]
-    cdef Py_ssize_t first = count * part // ws.n_parts
-    cdef Py_ssize_t last = count * (part + 1) // ws.n_parts
-    cdef unsigned int mode = get_float_mode()
-    out.first = out.second = out.third = out.peak = splat(0)
-    set_float_mode(FLUSH_SUBNORMALS)
-    kernel(ws, job, first, last, thread, out)
-    set_float_mode(mode)
-
-
-cdef Totals run(Workspace ws, Kernel kernel, Job* job, Py_ssize_t count) noexcept nogil:
-    """Run a kernel over `count` items.
-
-    The grid alone decides the parts, so sums do not depend on the thread count.
-    """
-    cdef Totals totals
-    cdef Totals* partial
-    cdef int part
-    totals.first = totals.second = totals.third = totals.peak = splat(0)
-    if ws.is_caller:
-        ws.interrupt.count(ws.size * LANES)
-    if ws.interrupt.raised:
-        return totals
-    if ws.n_parts == 1:
-        kernel(ws, job, 0, count, 0, &totals)
-        return totals
-
-    if ws.n_threads == 1:
-        for part in range(ws.n_parts):
-            run_part(ws, kernel, job, count, part, 0)
-    else:
-        for part in prange(ws.n_parts, schedule="guided", num_threads=ws.n_threads):
-            run_part(ws, kernel, job, count, part, threadid())
-    for part in range(ws.n_parts):
-        partial = <Totals*>&ws.partial_totals[part, 0]
-        totals.first = totals.first + partial.first
-        totals.second = totals.second + partial.second
-        totals.third = totals.third + partial.third
-        totals.peak = larger(totals.peak, partial.peak)
-    return totals
 
 
 cdef void copy_field(Workspace ws, int source, int target) noexcept nogil:

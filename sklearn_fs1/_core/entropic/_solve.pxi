@@ -47,22 +47,22 @@ cdef void iterate(
     Workspace ws, Rules* rules, Stage stage, Progress* pairs
 ) noexcept nogil:
     """Make one round of iterations on the running pairs."""
-    cdef Job job
+    cdef Pace pace
     cdef vec allowed = splat(0)
     cdef double count, longest = 0
     cdef int i, step
-    job.plain, job.factor = not rules.accelerate, splat(0)
+    pace.plain, pace.omega = not rules.accelerate, splat(0)
     for i in range(ws.n_pairs):
         if pairs[i].running:
             count = min(stage.round_length, pairs[i].limit - pairs[i].n_iter)
             pairs[i].n_iter += count
             longest = max(longest, count)
             set_pair(ws, &allowed, i, count)
-            set_pair(ws, &job.factor, i, pairs[i].omega)
+            set_pair(ws, &pace.omega, i, pairs[i].omega)
     for step in range(<int>longest):
-        job.chosen = greater(allowed, splat(step))
-        half_step(ws, &job, SOURCES, A)
-        half_step(ws, &job, SINKS, B)
+        pace.chosen = greater(allowed, splat(step))
+        half_step(ws, pace, SOURCES, A)
+        half_step(ws, pace, SINKS, B)
     plain_step(ws, SOURCES, BALANCED)
 
 
@@ -70,10 +70,10 @@ cdef void record(
     Workspace ws, Rules* rules, Measures* found, int i, Progress* pair
 ) noexcept nogil:
     pair.cost = pair_sum(ws, found.cost, i)
-    pair.correction = pair_sum(ws, found.correction, i)
+    pair.correction = pair_sum(ws, found.residual.correction, i)
     pair.repair = pair_sum(ws, found.repair, i)
     if rules.stop_on_marginals:
-        pair.error = pair_sum(ws, found.marginal_error, i)
+        pair.error = pair_sum(ws, found.residual.marginal_error, i)
     else:
         pair.error = max(pair.repair - rules.noise, 0) / max(pair.cost, TINY)
 
@@ -105,7 +105,7 @@ cdef void converge(
                 continue
             rate = pow(pair.error / old_error, 1 / stage.round_length)
             pair.omega = better_omega(pair.omega, rate)
-            if pair_sum(ws, found.slope, i) < 0:
+            if pair_sum(ws, found.residual.slope, i) < 0:
                 pair.omega = max(2 - OMEGA_FALL * (2 - pair.omega), stage.omega)
         is_first = False
 

@@ -30,13 +30,15 @@ cdef inline vec* buffer_of(Workspace ws, int thread, int which) noexcept nogil:
     return <vec*>&ws.buffers[2 * thread + which, 0]
 
 
-cdef inline Edges edges_of(Workspace ws, Job* job, Py_ssize_t start) noexcept nogil:
+cdef inline Edges edges_of(
+    Workspace ws, const Course* course, Py_ssize_t start
+) noexcept nogil:
     # If all edges of the axis are alike, the first spares the cache the others.
     start = 0 if ws.is_uniform else start
     return Edges(
-        line_of(ws, job.forward, start, job.axis),
-        line_of(ws, job.backward, start, job.axis),
-        0 if ws.is_uniform else job.axis.stride,
+        line_of(ws, course.forward, start, course.axis),
+        line_of(ws, course.backward, start, course.axis),
+        0 if ws.is_uniform else course.axis.stride,
     )
 
 
@@ -162,32 +164,39 @@ cdef inline void sweep_line(
         target[i * axis.stride] = step_back(&sweep, i, tropical)
 
 
+cdef struct SweepTask:
+    Course course
+    int source, target  # fields, which may be the same
+
+
 cdef inline void sweep_lines(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, bint tropical
+    Workspace ws, const SweepTask* given, Part part, bint tropical
 ) noexcept nogil:
-    cdef Axis axis = job.axis
+    cdef Axis axis = given.course.axis
     cdef Edges edges = Edges(gaps_of(ws, axis), gaps_of(ws, axis), 1)
     cdef Py_ssize_t line, start
-    for line in range(first, last):
+    for line in range(part.first, part.last):
         start = line_start(axis, line)
         if not tropical:
-            edges = edges_of(ws, job, start)
+            edges = edges_of(ws, &given.course, start)
         sweep_line(
-            ws, axis, line_of(ws, job.source, start, axis), edges,
-            line_of(ws, job.target, start, axis), thread, tropical,
+            ws, axis, line_of(ws, given.source, start, axis), edges,
+            line_of(ws, given.target, start, axis), part.thread, tropical,
         )
 
 
 cdef void product_kernel(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
+    Workspace ws, const void* task, Part part, vec* result
 ) noexcept nogil:
-    sweep_lines(ws, job, first, last, thread, False)
+    """Write to `target` the product of `source` with one axis of the kernel."""
+    sweep_lines(ws, <const SweepTask*>task, part, False)
 
 
 cdef void envelope_kernel(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
+    Workspace ws, const void* task, Part part, vec* result
 ) noexcept nogil:
-    sweep_lines(ws, job, first, last, thread, True)
+    """Write to `target` the 1-Lipschitz envelope of `source` along one axis."""
+    sweep_lines(ws, <const SweepTask*>task, part, True)
 
 
 cdef int sweep_axes(
@@ -198,11 +207,12 @@ cdef int sweep_axes(
     G takes the axes in order and G^T in reverse, so that the two are exact transposes
     whatever the rounding of the coefficients.
     """
-    cdef Job job
-    cdef int step
-    job.source, job.target = source, target
+    cdef SweepTask task
+    cdef int step, axis
+    task.source, task.target = source, target
     for step in range(first, last):
-        aim(&job, ws, step if side == SOURCES else ws.n_axes - 1 - step, side)
-        run(ws, kernel, &job, job.axis.n_lines)
-        job.source = target
-    return job.source
+        axis = step if side == SOURCES else ws.n_axes - 1 - step
+        task.course = course_of(ws, axis, side)
+        run(ws, kernel, &task, task.course.axis.n_lines)
+        task.source = target
+    return task.source

@@ -3,9 +3,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine._boxes import Pairs
-from .._engine._layout import Layout
-from .._engine._schedule import Schedule
+from ..._engine._boxes import Pairs
+from ..._engine._layout import Layout
+from ..._engine._schedule import Schedule
 
 N_LANES: int
 OUTCOME: np.dtype[np.void]

@@ -4,6 +4,20 @@
 # those lines finishes a product, updates the scaling and starts the next product,
 # while the line is in cache. SWEPT carries the unfinished product between half steps.
 
+# How far a half step goes.
+cdef struct Pace:
+    mask chosen  # the lanes that may change
+    bint plain  # Sinkhorn's own step, which needs no `omega`
+    vec omega
+
+cdef struct UpdateTask:
+    Course course
+    Pace pace
+    int mass, scaling  # fields
+    int product  # the field that lacks only this axis
+    bint start_next  # then overwrite `product` with the new scaling's first sweep
+
+
 cdef inline vec relaxed(vec old, vec mass, vec product, vec omega) noexcept nogil:
     """Go about `omega` times as far as Sinkhorn's step, in log(scaling).
 
@@ -19,29 +33,29 @@ cdef inline vec relaxed(vec old, vec mass, vec product, vec omega) noexcept nogi
     return (old * square) * (square * square)
 
 
-cdef inline void update_lines(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out,
-    bint plain, bint uniform,
+cdef inline vec update_lines(
+    Workspace ws, const UpdateTask* given, Part part, bint plain, bint uniform
 ) noexcept nogil:
-    cdef Axis axis = job.axis
+    cdef Axis axis = given.course.axis
+    cdef int thread = part.thread
     cdef Sweep sweep
     cdef Edges edges
     cdef vec* mass
     cdef vec* scaling
     cdef vec* source
     cdef vec product, new, peak = splat(0)
-    cdef mask chosen = job.chosen
-    cdef vec omega = choose(chosen, job.factor, splat(0))
+    cdef mask chosen = given.pace.chosen
+    cdef vec omega = choose(chosen, given.pace.omega, splat(0))
     cdef Py_ssize_t line, start, i, at
     cdef Py_ssize_t ahead = line_start(axis, 1) if ws.spills_cache else 0
-    for line in range(first, last):
+    for line in range(part.first, part.last):
         start = line_start(axis, line)
-        edges = edges_of(ws, job, start)
+        edges = edges_of(ws, &given.course, start)
         if uniform:
             edges.stride = 0
-        mass = line_of(ws, U + job.side, start, axis)
-        scaling = line_of(ws, job.target, start, axis)
-        source = line_of(ws, job.source, start, axis)
+        mass = line_of(ws, given.mass, start, axis)
+        scaling = line_of(ws, given.scaling, start, axis)
+        source = line_of(ws, given.product, start, axis)
         sweep = begin_sweep(ws, axis, source, edges, buffer_of(ws, thread, 0), False)
         for i in range(axis.length - 1, -1, -1):
             at, product = i * axis.stride, step_back(&sweep, i, False)
@@ -58,21 +72,23 @@ cdef inline void update_lines(
                 prefetch(scaling + at + ahead)
                 prefetch(edges.forward + i * edges.stride + ahead)
                 prefetch(edges.backward + i * edges.stride + ahead)
-        if job.onward:
+        if given.start_next:
             sweep_line(ws, axis, scaling, transposed(edges), source, thread, False)
-    out.peak = peak
+    return peak
 
 
 cdef void update_kernel(
-    Workspace ws, Job* job, Py_ssize_t first, Py_ssize_t last, int thread, Totals* out
+    Workspace ws, const void* task, Part part, vec* peak
 ) noexcept nogil:
+    """Finish `product`, fit `scaling` to `mass`, and leave its largest entry."""
+    cdef const UpdateTask* given = <const UpdateTask*>task
     # Each call is compiled for its own constants.
-    if job.plain and ws.is_uniform:
-        update_lines(ws, job, first, last, thread, out, True, True)
-    elif job.plain:
-        update_lines(ws, job, first, last, thread, out, True, False)
+    if given.pace.plain and ws.is_uniform:
+        peak[0] = update_lines(ws, given, part, True, True)
+    elif given.pace.plain:
+        peak[0] = update_lines(ws, given, part, True, False)
     else:
-        update_lines(ws, job, first, last, thread, out, False, False)
+        peak[0] = update_lines(ws, given, part, False, False)
 
 
 cdef void prime(Workspace ws, int side) noexcept nogil:
@@ -96,33 +112,34 @@ cdef bint find_overflow(Workspace ws, vec peak, mask* chosen) noexcept nogil:
     return True
 
 
-cdef void half_step(Workspace ws, Job* job, int side, int target) noexcept nogil:
+cdef void half_step(Workspace ws, Pace pace, int side, int scaling) noexcept nogil:
     """Update a scaling in the chosen lanes, absorbing first where that is needed.
 
     A step into BALANCED leaves the iteration where it was.
     """
-    cdef Job again
-    aim(job, ws, ws.n_axes - 1 if side == SOURCES else 0, side)
-    job.source, job.target = primed(ws, side), target
-    job.onward = ws.n_axes > 1 and target != BALANCED
-    cdef Totals totals = run(ws, update_kernel, job, job.axis.n_lines)
+    cdef UpdateTask task
+    task.course = course_of(ws, ws.n_axes - 1 if side == SOURCES else 0, side)
+    task.pace, task.mass, task.scaling = pace, U + side, scaling
+    task.product = primed(ws, side)
+    task.start_next = ws.n_axes > 1 and scaling != BALANCED
+    cdef Py_ssize_t n_lines = task.course.axis.n_lines
+    cdef vec peak = run_for_peak(ws, update_kernel, &task, n_lines)
 
-    again = job[0]
-    if find_overflow(ws, totals.peak, &again.chosen):
+    if find_overflow(ws, peak, &task.pace.chosen):
         # The other side is intact, so the step can be made again, exactly.
         ws.n_absorptions += 1
-        absorb(ws, 1 - side, again.chosen)
+        absorb(ws, 1 - side, task.pace.chosen)
         prime(ws, side)
-        again.plain = True
-        run(ws, update_kernel, &again, job.axis.n_lines)
-        if target == BALANCED:
-            again.target = A
-            run(ws, update_kernel, &again, job.axis.n_lines)
-    if job.onward:
+        task.pace.plain = True
+        run(ws, update_kernel, &task, n_lines)
+        if scaling == BALANCED:
+            task.scaling = A
+            run(ws, update_kernel, &task, n_lines)
+    if task.start_next:
         sweep_axes(ws, product_kernel, 1 - side, SWEPT, SWEPT, 1, ws.n_axes - 1)
 
 
-cdef void plain_step(Workspace ws, int side, int target) noexcept nogil:
-    cdef Job job
-    job.plain, job.chosen = True, all_lanes()
-    half_step(ws, &job, side, target)
+cdef void plain_step(Workspace ws, int side, int scaling) noexcept nogil:
+    cdef Pace pace
+    pace.chosen, pace.plain, pace.omega = all_lanes(), True, splat(1)
+    half_step(ws, pace, side, scaling)

@@ -3,7 +3,7 @@
 cimport cython
 from cython.parallel cimport prange, threadid
 
-from ._lanes cimport (
+from .._lanes cimport (
     FLUSH_SUBNORMALS,
     LANES,
     SCALING_LIMIT,
@@ -40,8 +40,9 @@ OUTCOME = np.dtype(
     [(name, float) for name in "max_iter n_iter error value lower upper".split()]
 )
 
-include "_interrupt.pxi"
+include "../_interrupt.pxi"
 include "_workspace.pxi"
+include "_parts.pxi"
 include "_sweep.pxi"
 include "_absorb.pxi"
 include "_update.pxi"
@@ -133,7 +134,7 @@ def solve_pairs(
                 if not interrupt.raised:
                     batches.solve(ws, batch)
         if potential is not None:
-            gather(ws, SPARE_TOO, &potential[0])
+            gather(ws, ENVELOPE, &potential[0])
     else:
         spread(batches, n_batches, layout, min(n_threads, n_batches), interrupt)
     interrupt.check()
