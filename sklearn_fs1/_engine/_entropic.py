@@ -52,6 +52,8 @@ def attempt(
     `lower` and `upper` bracket the exact W1, up to rounding. `error` estimates how far
     `value` is from its limit, relatively. `potential` receives that of a lone pair.
     """
+    if options.mass_penalty is not None:
+        raise NotImplementedError("FS-1 takes no mass_penalty.")
     solver = solver_module(single)
     layout = lay_out(options.grid, solver.N_LANES, pairs.box)
     schedule = distance_schedule(layout, options, careful, single)

@@ -61,6 +61,8 @@ def lay_out(
     grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None, alone: bool = False
 ) -> Layout:
     """Arrange a grid, or a box in it, in vectors; `alone` gives one pair every lane."""
+    if any(grid.periods):
+        raise NotImplementedError("FS-1 takes no periodic axes.")
     shape = box or grid.shape
     kept = [axis for axis, n in enumerate(shape) if n > 1] or [0]
     order = sorted(kept, key=lambda axis: -shape[axis])
