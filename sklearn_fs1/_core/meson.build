@@ -3,6 +3,7 @@ core = 'sklearn_fs1/_core'
 py.install_sources(
   '__init__.py',
   '_line.pyi',
+  '_line_flow.pyi',
   '_kmedoids.pyi',
   '_machine.pyi',
   '_masses.pyi',
@@ -30,6 +31,17 @@ foreach name : ['_kmedoids', '_machine', '_masses', '_support']
     subdir: core,
   )
 endforeach
+
+# Scalar code. The vector width only lets it include the header that Ctrl-C needs.
+py.extension_module(
+  '_line_flow',
+  '_line_flow.pyx',
+  c_args: ['-DFS1_VECTOR_BYTES=16'],
+  cython_args: shared,
+  dependencies: openmp,
+  install: true,
+  subdir: core,
+)
 
 # The vector loops are built once per instruction set. Nothing wider than the baseline
 # is imported before `_machine` has asked the CPU.

@@ -1,0 +1,85 @@
+# A convex, piecewise linear function of one variable, held as its breakpoints.
+
+cdef struct Breakpoint:
+    double place
+    double weight  # by how much the slope rises there
+
+# An interval heap. Slots 2j and 2j + 1 hold the least and the greatest place of the
+# subtree of node j, so either end can be taken in O(log size).
+cdef struct Breakpoints:
+    Breakpoint* slots
+    Py_ssize_t size
+
+cdef enum:
+    LOW = 0
+    HIGH = 1
+
+
+cdef inline bint is_beyond(Breakpoint a, Breakpoint b, int end) noexcept nogil:
+    return a.place > b.place if end == HIGH else a.place < b.place
+
+
+cdef inline void add_breakpoint(Breakpoints* heap, Breakpoint new) noexcept nogil:
+    cdef Breakpoint* slots = heap.slots
+    cdef Py_ssize_t slot = heap.size, rival
+    heap.size += 1
+    if slot & 1:
+        rival = slot - 1
+        if is_beyond(new, slots[rival], LOW):
+            slots[slot] = slots[rival]
+            sift_up(slots, rival, new, LOW)
+        else:
+            sift_up(slots, slot, new, HIGH)
+    else:
+        rival = parent_slot(slot, HIGH)
+        if is_beyond(new, slots[rival], HIGH):
+            slots[slot] = slots[rival]
+            sift_up(slots, rival, new, HIGH)
+        else:
+            sift_up(slots, slot, new, LOW)
+
+
+cdef inline Py_ssize_t parent_slot(Py_ssize_t slot, int end) noexcept nogil:
+    return 2 * ((slot - 2) >> 2) + end
+
+
+cdef inline void sift_up(
+    Breakpoint* slots, Py_ssize_t slot, Breakpoint new, int end
+) noexcept nogil:
+    while slot > 1 and is_beyond(new, slots[parent_slot(slot, end)], end):
+        slots[slot] = slots[parent_slot(slot, end)]
+        slot = parent_slot(slot, end)
+    slots[slot] = new
+
+
+cdef inline double flatten(Breakpoints* heap, double weight, int end) noexcept nogil:
+    """Take `weight` off the slope at one end; return the outermost place left."""
+    cdef Breakpoint* slots = heap.slots
+    while heap.size > 1 and slots[end].weight <= weight:
+        weight -= slots[end].weight
+        drop_outermost(heap, end)
+    if heap.size == 1:
+        end = LOW
+    slots[end].weight -= weight
+    return slots[end].place
+
+
+cdef inline void drop_outermost(Breakpoints* heap, int end) noexcept nogil:
+    cdef Breakpoint* slots = heap.slots
+    cdef Py_ssize_t slot = end, size = heap.size - 1, child, sibling
+    cdef Breakpoint moved = slots[size]
+    heap.size = size
+    while True:
+        if slot ^ 1 < size and is_beyond(slots[slot ^ 1], moved, end):
+            moved, slots[slot ^ 1] = slots[slot ^ 1], moved
+        child = 2 * (slot | 1)
+        if child >= size:
+            break
+        # The last node may hold one breakpoint, which then stands for both its ends.
+        child, sibling = min(child + end, size - 1), min(child + end + 2, size - 1)
+        child += (sibling - child) * is_beyond(slots[sibling], slots[child], end)
+        if not is_beyond(slots[child], moved, end):
+            break
+        slots[slot] = slots[child]
+        slot = child
+    slots[slot] = moved

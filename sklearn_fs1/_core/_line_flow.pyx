@@ -1,0 +1,195 @@
+"""Exact transport on one axis, a pair at a time: periodic, penalised or sparse."""
+
+cimport cython
+from cython.parallel cimport prange, threadid
+
+from ._lanes cimport get_float_mode, set_float_mode
+
+import numpy as np
+
+include "_interrupt.pxi"
+include "_chain.pxi"
+
+cdef enum:
+    SCRATCH_PER_NODE = 13  # doubles
+    NODES_PER_TURN = 2048  # what a thread takes at a time
+    WORK_PER_NODE = 8  # in the units of `Interrupt.count`
+
+
+@cython.final
+cdef class Rows:
+    """A C-contiguous array, or a CSR array with sorted indices and no repeats."""
+
+    cdef const double[::1] data
+    cdef const Py_ssize_t[::1] cells, starts
+    cdef Py_ssize_t longest
+    cdef bint is_sparse
+
+    def __init__(self, X):
+        self.is_sparse = not isinstance(X, np.ndarray)
+        if self.is_sparse:
+            self.data = np.ascontiguousarray(X.data)
+            self.cells = np.ascontiguousarray(X.indices, np.intp)
+            self.starts = np.ascontiguousarray(X.indptr, np.intp)
+            self.longest = np.diff(X.indptr).max(initial=0)
+        else:
+            self.data, self.longest = X.ravel(), X.shape[1]
+
+
+@cython.final
+cdef class LineSolver:
+    """Solves pairs of a row of X and a row of Y, which are both dense or both sparse.
+
+    `seam` is the axis's closing gap. It and `penalty` are infinite if there is none.
+    """
+
+    cdef Rows X, Y
+    cdef const double[::1] coords, gaps
+    cdef double seam, penalty
+    cdef Py_ssize_t n_nodes, n_cells, pairs_per_turn
+    cdef double[:, ::1] scratch
+    cdef int n_threads
+    cdef Interrupt interrupt
+
+    def __init__(self, X, Y, coords, gaps, seam, penalty, n_threads, cancel):
+        self.X, self.Y, self.coords, self.gaps = Rows(X), Rows(Y), coords, gaps
+        self.seam, self.penalty, self.n_cells = seam, penalty, self.coords.shape[0]
+        self.n_nodes = min(self.X.longest + self.Y.longest + 1, self.n_cells)
+        self.pairs_per_turn = NODES_PER_TURN // self.n_nodes + 1
+        self.n_threads, self.interrupt = n_threads, Interrupt(cancel)
+
+    def fill_matrix(self, double[:, ::1] out, bint symmetric):
+        """Put all distances in `out`."""
+        cdef Py_ssize_t pair, i, j, n_pairs = out.shape[0] * out.shape[1]
+        cdef int _n_threads = self.prepare(n_pairs)
+        for pair in prange(
+            n_pairs, nogil=True, num_threads=_n_threads, schedule="dynamic",
+            chunksize=self.pairs_per_turn,
+        ):
+            i, j = pair // out.shape[1], pair % out.shape[1]
+            if not symmetric or i <= j:
+                out[i, j] = self.solve(i, j, threadid(), NULL, NULL, NULL)
+                if symmetric:
+                    out[j, i] = out[i, j]
+        self.interrupt.check()
+
+    def fill_pairs(
+        self, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] cols, double[::1] out,
+        double[:, ::1] potentials=None, double[:, ::1] flows=None,
+        double[:, ::1] created=None,
+    ):
+        """Put the distances of the pairs in `out`.
+
+        For dense rows also give `potentials`, or that, `flows` and `created`.
+        """
+        cdef bint has_potentials = potentials is not None, has_flows = flows is not None
+        cdef Py_ssize_t pair
+        cdef int _n_threads = self.prepare(out.shape[0])
+        for pair in prange(
+            out.shape[0], nogil=True, num_threads=_n_threads, schedule="dynamic",
+            chunksize=self.pairs_per_turn,
+        ):
+            out[pair] = self.solve(
+                rows[pair], cols[pair], threadid(),
+                &potentials[pair, 0] if has_potentials else NULL,
+                &flows[pair, 0] if has_flows else NULL,
+                &created[pair, 0] if has_flows else NULL,
+            )
+        self.interrupt.check()
+
+    cdef int prepare(self, Py_ssize_t n_pairs) except -1:
+        """Allocate scratch, and return the number of threads worth starting."""
+        cdef int count = min(self.n_threads, n_pairs // (2 * self.pairs_per_turn) + 1)
+        # The padding keeps threads off each other's cache lines.
+        self.scratch = np.empty((count, SCRATCH_PER_NODE * self.n_nodes + 16))
+        return count
+
+    cdef double solve(
+        self, Py_ssize_t row, Py_ssize_t col, int thread, double* potential,
+        double* flow, double* created,
+    ) noexcept nogil:
+        cdef Chain chain
+        cdef double* scratch = &self.scratch[thread, 0]
+        cdef Py_ssize_t i, room = 2 * self.n_nodes
+        cdef double value, direction, before
+        if self.interrupt.raised:
+            return 0
+        if thread == 0:
+            self.interrupt.count(WORK_PER_NODE * self.n_nodes)
+
+        chain.penalty = self.penalty
+        chain.surplus, chain.lost = scratch, scratch + room
+        chain.floor, chain.gap_of_laps = scratch + 2 * room, scratch + 3 * room
+        chain.points = <Breakpoint*>(scratch + 4 * room)
+        if self.X.is_sparse:
+            self.merge_rows(row, col, &chain, scratch + 6 * room)
+        else:
+            self.subtract_rows(row, col, &chain)
+        if chain.n == 0:
+            return 0
+        if chain.n == 1:
+            chain.seam = INFINITY
+
+        direction = orient(&chain)
+        value = solve_chain(&chain, potential)
+        if potential and direction < 0:
+            for i in range(chain.n):
+                potential[i] = 0 - potential[i]  # never -0.0
+        if flow:
+            before = chain.lost_before
+            for i in range(chain.n):
+                flow[i] = direction * chain.surplus[i] - direction * chain.lost[i]
+                created[i] = direction * before - direction * chain.lost[i]
+                before = chain.lost[i]
+        return value
+
+    cdef void subtract_rows(
+        self, Py_ssize_t row, Py_ssize_t col, Chain* chain
+    ) noexcept nogil:
+        """Make a node of each cell."""
+        cdef Py_ssize_t i, n = self.n_cells
+        cdef const double* u = &self.X.data[row * n]
+        cdef const double* v = &self.Y.data[col * n]
+        cdef double total = 0
+        for i in range(n):
+            total += u[i] - v[i]
+            chain.surplus[i] = total
+        chain.n, chain.seam = n, self.seam
+        chain.gap = &self.gaps[0] if n > 1 else NULL
+
+    cdef void merge_rows(
+        self, Py_ssize_t row, Py_ssize_t col, Chain* chain, double* gap
+    ) noexcept nogil:
+        """Make a node of each cell that either row stores."""
+        cdef Py_ssize_t i = self.X.starts[row], i_end = self.X.starts[row + 1]
+        cdef Py_ssize_t j = self.Y.starts[col], j_end = self.Y.starts[col + 1]
+        cdef Py_ssize_t n = 0, u_cell, v_cell
+        cdef double* surplus = chain.surplus
+        cdef double* place = chain.floor
+        cdef double total = 0
+        cdef double[2] is_taken = [0, 1]  # a look-up, since a branch would be a toss-up
+        while i < i_end and j < j_end:
+            u_cell, v_cell = self.X.cells[i], self.Y.cells[j]
+            total += (
+                is_taken[u_cell <= v_cell] * self.X.data[i]
+                - is_taken[v_cell <= u_cell] * self.Y.data[j]
+            )
+            surplus[n], place[n] = total, self.coords[min(u_cell, v_cell)]
+            i += u_cell <= v_cell
+            j += v_cell <= u_cell
+            n += 1
+        for i in range(i, i_end):
+            total += self.X.data[i]
+            surplus[n], place[n] = total, self.coords[self.X.cells[i]]
+            n += 1
+        for j in range(j, j_end):
+            total -= self.Y.data[j]
+            surplus[n], place[n] = total, self.coords[self.Y.cells[j]]
+            n += 1
+
+        for i in range(n - 1):
+            gap[i] = fabs(place[i + 1] - place[i])
+        chain.n, chain.gap, chain.seam = n, gap, self.seam
+        if n:
+            chain.seam += fabs(place[0] - self.coords[0])
+            chain.seam += fabs(self.coords[self.n_cells - 1] - place[n - 1])
