@@ -15,13 +15,23 @@ endif
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 
 checked = get_option('boundscheck').to_string('True', 'False')
-add_project_arguments(
+directives = [
   '-Xlanguage_level=3',
   '-Xboundscheck=' + checked,
   '-Xinitializedcheck=' + checked,
   '-Xwraparound=False',
   '-Xcdivision=True',
-  language: 'cython',
+  # Private modules need neither, and both take time to compile.
+  '-Xauto_pickle=False',
+  '-Xbinding=False',
+]
+add_project_arguments(directives, language: 'cython')
+
+# Cython marks the code that runs once, at import. Optimising it only slows the build.
+unoptimised = cc.get_id() == 'gcc' ? 'optimize("O0")' : 'optnone'
+add_project_arguments(
+  '-DCYTHON_SMALL_CODE=__attribute__((@0@))'.format(unoptimised),
+  language: 'c',
 )
 
 subdir('sklearn_fs1')

@@ -34,6 +34,8 @@ typedef real vec __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(sizeof(re
 typedef bits mask __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(sizeof(real))));
 
 #define FS1_INLINE static inline __attribute__((always_inline))
+#define JOIN(a, b, c) a##b##c
+#define JOINED(a, b, c) JOIN(a, b, c) /* expands its arguments first */
 #define lane(v, i) ((v)[i])
 #define prefetch(address) __builtin_prefetch(address, 0, 2)
 #define set_lane(v, i, x) ((v)[i] = (x))
@@ -65,15 +67,16 @@ FS1_INLINE vec rotate(vec v, int by) {
 }
 
 #ifdef __x86_64__
-#include <immintrin.h>
-#define X86_NAME(prefix, name, suffix) prefix##_##name##_##suffix
-#define X86_EXPAND(prefix, name, suffix) X86_NAME(prefix, name, suffix)
 #if FS1_VECTOR_BYTES == 64
-#define X86(name) X86_EXPAND(_mm512, name, X86_SUFFIX)
-#elif FS1_VECTOR_BYTES == 32
-#define X86(name) X86_EXPAND(_mm256, name, X86_SUFFIX)
+#include <immintrin.h>
+#define X86(name) JOINED(_mm512_##name##_, X86_SUFFIX, )
+#else /* That header takes most of a second to parse. */
+#include <xmmintrin.h>
+#if FS1_VECTOR_BYTES == 32
+#define X86(name) JOINED(__builtin_ia32_##name, X86_SUFFIX, 256)
 #else
-#define X86(name) X86_EXPAND(_mm, name, X86_SUFFIX)
+#define X86(name) JOINED(__builtin_ia32_##name, X86_SUFFIX, )
+#endif
 #endif
 FS1_INLINE vec larger(vec a, vec b) { return X86(max)(a, b); }
 FS1_INLINE vec smaller(vec a, vec b) { return X86(min)(a, b); }

@@ -17,6 +17,7 @@ shared = ['--shared=sklearn_fs1._core._cyutility']
 py.extension_module(
   '_cyutility',
   custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
+  c_args: '-O1',
   install: true,
   subdir: core,
 )
@@ -53,10 +54,13 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# Only inlining turns flags such as `tropical` into constants. Unrolling gains a tenth.
+# Inline what is marked `inline`, however large, and little else. Only that turns flags
+# such as `tropical` into constants. Unrolling gains a tenth.
 solver_flags = ['-funroll-loops'] + (
   cc.get_id() == 'gcc'
   ? [
+    '-fno-inline-functions',
+    '-fno-inline-functions-called-once',
     '--param=max-inline-insns-single=5000',
     '--param=large-function-insns=20000',
     '--param=large-stack-frame=8192',
@@ -65,12 +69,20 @@ solver_flags = ['-funroll-loops'] + (
   : ['-mllvm', '-inlinehint-threshold=5000']
 )
 
+# The builds of a module share one C file, and differ in the name of its entry point.
+cythonize = [cython, '-M', directives, shared, '@INPUT@', '-o', '@OUTPUT@']
+
+line_c = custom_target(
+  input: '_line.pyx',
+  output: '_line.c',
+  depfile: '_line.c.dep',
+  command: cythonize,
+)
 foreach simd, simd_flags : instruction_sets
   py.extension_module(
     '_line_' + simd,
-    '_line.pyx',
-    c_args: simd_flags + ['-O3'] + solver_flags,
-    cython_args: shared + ['--module-name', 'sklearn_fs1._core._line_' + simd],
+    line_c,
+    c_args: simd_flags + ['-O3', '-DPyInit__line=PyInit__line_' + simd],
     dependencies: openmp,
     install: true,
     subdir: core,
