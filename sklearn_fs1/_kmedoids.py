@@ -15,13 +15,20 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import W1Estimator, check_features
 from ._core._masses import scale_to_unit_mass
 from ._engine._blocks import PairSolver
+from ._engine._line import Rows
 from ._grid import FloatArray, GridLike, IndexArray
 from ._input._arrays import as_collection, check_distances, check_weights
 from ._input._histograms import check_collection
 from ._input._options import Epsilon, check_choice, check_count
 from ._input._warnings import warn_caller
-from ._search._medoids import MedoidSearch, Points, Solution, nearest_column
-from ._search._nearest_rows import find_nearest
+from ._search._medoids import (
+    MedoidSearch,
+    Points,
+    Solution,
+    in_fortran_order,
+    nearest_column,
+)
+from ._search._nearest_rows import RowIndex, build_index, find_nearest, kept_index
 
 _MAX_ROWS_FOR_FULL_MATRIX = 5_000
 
@@ -43,7 +50,8 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         unless the distances are precomputed.
     init : {"k-medoids++", "build", "random"} or array-like, default="k-medoids++"
         The first medoids: drawn far apart, chosen greedily as PAM does, drawn at
-        random, or given as `n_clusters` row indices.
+        random, or given as `n_clusters` row indices. A given row of weight 0 yields
+        its place to the best other.
     n_init : int or "auto", default="auto"
         Number of starts, of which the best is kept. With CLARA each has its own
         sample. "auto" is 5 with CLARA, else 10 for ``init="random"``, else 1.
@@ -56,7 +64,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         and the options from `grid` on are unused.
     random_state : int, RandomState or None, default=None
         Seeds the first medoids, the order of the swaps and CLARA's samples.
-    grid, epsilon, cancel_shared, tol, max_iter
+    grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
     n_jobs, verbose
         As in :func:`pairwise_w1_distances`.
@@ -78,7 +86,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
     grid_ : Grid or None
         The grid in use; None for precomputed distances.
     epsilon_ : float or None
-        The regularisation in use; 0 for the exact closed form.
+        `epsilon` as a number; 0 where the distances are exact.
     n_features_in_ : int
         Number of cells, or of columns of precomputed distances.
     feature_names_in_ : ndarray of shape (n_features_in,)
@@ -116,6 +124,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         cancel_shared: bool = True,
         tol: float = 1e-3,
         max_iter: int = 10_000,
+        mass_penalty: float | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
         on_empty: str = "warn",
@@ -133,6 +142,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         self.cancel_shared = cancel_shared
         self.tol = tol
         self.max_iter = max_iter
+        self.mass_penalty = mass_penalty
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_empty = on_empty
@@ -245,7 +255,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
             array = _as_dense_matrix(X)
             rows, solver = check_distances(array, X), None
             points = _Precomputed(rows)
-        weights = check_weights(sample_weight, len(rows))
+        weights = check_weights(sample_weight, rows.shape[0])
 
         with solver or nullcontext():
             solution = self._search(points, weights)
@@ -303,7 +313,8 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         if (n_found := len(np.unique(solution.labels))) < self.n_clusters:
             warn_caller(
                 f"Only {n_found} of n_clusters={self.n_clusters} clusters have "
-                "members, probably because X has too few distinct rows.",
+                "members, probably because X has too few distinct rows. Lower "
+                "n_clusters.",
                 ConvergenceWarning,
             )
 
@@ -312,7 +323,9 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         return self.grid_ is None
 
     def _centers(self) -> FloatArray:
-        return check_collection(self.cluster_centers_, self.grid_, on_empty="ignore")[0]
+        normalize = self.mass_penalty is None
+        centers = self.cluster_centers_
+        return check_collection(centers, self.grid_, "X", "ignore", normalize)[0]
 
     def _medoid_columns(self, X: ArrayLike) -> FloatArray:
         distances = check_distances(_as_dense_matrix(X), X)
@@ -323,8 +336,9 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         if self._was_precomputed():
             return nearest_column(self._medoid_columns(X))
         rows, solver = self._begin_query(X)
+        index = kept_index(self, self._centers(), solver.options)
         with solver:
-            return _nearest_center(solver, rows, self._centers())
+            return _nearest_center(solver, rows, index)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -338,18 +352,20 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
 class _Histograms:
     """Points whose distances are solved on demand."""
 
-    rows: FloatArray
+    rows: Rows
     solver: PairSolver
 
     def among(self, sample: IndexArray | slice) -> FloatArray:
         rows = self.rows[sample]
-        return self.solver.matrix(rows, rows)
+        matrix = self.solver.matrix(rows, rows)
+        return matrix if self.solver.is_symmetric else in_fortran_order(matrix)
 
     def to(self, medoids: IndexArray) -> FloatArray:
         return self.solver.matrix(self.rows, self.rows[medoids])
 
     def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
-        return _nearest_center(self.solver, self.rows, self.rows[medoids])
+        index = build_index(self.rows[medoids], self.solver.options)
+        return _nearest_center(self.solver, self.rows, index)
 
 
 @dataclass
@@ -376,7 +392,7 @@ class _Precomputed:
 
 
 def _nearest_center(
-    solver: PairSolver, rows: FloatArray, centers: FloatArray
+    solver: PairSolver, rows: Rows, centers: RowIndex
 ) -> tuple[FloatArray, IndexArray]:
     distances, indices = find_nearest(solver, rows, centers, 1)
     return distances.ravel(), indices.ravel()

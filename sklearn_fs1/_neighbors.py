@@ -1,19 +1,21 @@
 """Nearest neighbours and their sparse graph."""
 
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn import get_config
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import W1Estimator
 from ._engine._blocks import PairSolver
+from ._engine._line import Rows
 from ._grid import FloatArray, GridLike, IndexArray
 from ._input._arrays import as_collection
-from ._input._options import Epsilon, check_choice, check_count, check_flag
-from ._search._nearest_rows import find_nearest
+from ._input._options import Epsilon, check_choice, check_count, check_flag, check_real
+from ._search._matches import Neighbors
+from ._search._nearest_rows import drop_index, find_nearest, find_within, kept_index
 
 _Graph: TypeAlias = sparse.csr_matrix | sparse.csr_array
 
@@ -28,16 +30,20 @@ class WassersteinNeighborsTransformer(W1Estimator):
     index, provided that the matrix converges.
 
     The graph follows :class:`~sklearn.neighbors.KNeighborsTransformer`, so it feeds
-    k-NN, DBSCAN, Isomap and t-SNE with ``metric="precomputed"``.
+    k-NN, Isomap and t-SNE with ``metric="precomputed"``. With a `radius` it follows
+    :class:`~sklearn.neighbors.RadiusNeighborsTransformer`, as DBSCAN needs.
 
     Parameters
     ----------
     n_neighbors : int, default=5
         Neighbours of each row. With ``mode="distance"`` the graph holds one more,
         because a fitted row is its own nearest neighbour.
+    radius : float, default=None
+        With a number, the graph holds every fitted row up to that distance, and
+        `n_neighbors` is unused.
     mode : {"distance", "connectivity"}, default="distance"
         Whether the graph holds distances or ones.
-    grid, epsilon, cancel_shared, tol, max_iter
+    grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
     n_jobs, verbose
         As in :func:`pairwise_w1_distances`.
@@ -46,14 +52,15 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
     Attributes
     ----------
-    references_ : ndarray of shape (n_samples_fit, n_cells)
-        The fitted rows, flat and scaled to unit mass.
+    references_ : ndarray or CSR array of shape (n_samples_fit, n_cells)
+        The fitted rows, flat and, without `mass_penalty`, scaled to unit mass. The
+        first query indexes them for all later ones, so do not edit them in place.
     n_samples_fit_ : int
         Number of fitted rows.
     grid_ : Grid
         The grid in use.
     epsilon_ : float
-        The regularisation in use; 0 for the exact closed form.
+        `epsilon` as a number; 0 where the distances are exact.
     n_features_in_ : int
         Number of cells.
     feature_names_in_ : ndarray of shape (n_features_in,)
@@ -74,23 +81,27 @@ class WassersteinNeighborsTransformer(W1Estimator):
         self,
         n_neighbors: int = 5,
         *,
+        radius: float | None = None,
         mode: str = "distance",
         grid: GridLike = None,
         epsilon: Epsilon = "auto",
         cancel_shared: bool = True,
         tol: float = 1e-3,
         max_iter: int = 10_000,
+        mass_penalty: float | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
         on_empty: str = "warn",
     ) -> None:
         self.n_neighbors = n_neighbors
+        self.radius = radius
         self.mode = mode
         self.grid = grid
         self.epsilon = epsilon
         self.cancel_shared = cancel_shared
         self.tol = tol
         self.max_iter = max_iter
+        self.mass_penalty = mass_penalty
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_empty = on_empty
@@ -111,7 +122,9 @@ class WassersteinNeighborsTransformer(W1Estimator):
             The fitted transformer.
         """
         self._graph_degree()
-        return self._keep(X, *self._begin_fit(X, as_collection(X, "X")))
+        self._keep(X, *self._begin_fit(X, as_collection(X, "X")))
+        drop_index(self)
+        return self
 
     def transform(self, X: ArrayLike) -> _Graph:
         """Compute the graph from each row to its nearest fitted rows.
@@ -126,7 +139,9 @@ class WassersteinNeighborsTransformer(W1Estimator):
         CSR matrix of shape (n_samples, n_samples_fit)
             The neighbours of each row, nearest first. Zero distances are stored.
         """
-        return self.kneighbors_graph(X, self._graph_degree(), self.mode)
+        if degree := self._graph_degree():
+            return self.kneighbors_graph(X, degree, self.mode)
+        return self.radius_neighbors_graph(X, mode=self.mode)
 
     def fit_transform(self, X: ArrayLike, y: object = None) -> _Graph:
         """Fit to X and transform it.
@@ -145,9 +160,12 @@ class WassersteinNeighborsTransformer(W1Estimator):
         """
         degree = self._graph_degree()
         rows, solver = self._begin_fit(X, as_collection(X, "X"))
-        found = _search(solver, rows, rows, degree)
+        if degree:
+            found = _flatten(*self._nearest(solver, rows, rows, degree))
+        else:
+            found = self._within(solver, rows, rows, self._check_radius(None))
         self._keep(X, rows, solver)
-        return _to_graph(*found, len(rows), self.mode)
+        return _to_graph(found, self.n_samples_fit_, self.mode)
 
     def kneighbors(
         self,
@@ -175,7 +193,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
             The neighbours' positions among the fitted rows.
         """
         check_flag(return_distance, "return_distance")
-        distances, indices = self._find(X, n_neighbors)
+        distances, indices = self._find_nearest(X, n_neighbors)
         return (distances, indices) if return_distance else indices
 
     def kneighbors_graph(
@@ -199,20 +217,99 @@ class WassersteinNeighborsTransformer(W1Estimator):
             The neighbours of each query, nearest first.
         """
         check_choice(mode, "mode", _MODES)
-        return _to_graph(*self._find(X, n_neighbors), self.n_samples_fit_, mode)
+        found = _flatten(*self._find_nearest(X, n_neighbors))
+        return _to_graph(found, self.n_samples_fit_, mode)
 
-    def _graph_degree(self) -> int:
+    def radius_neighbors(
+        self,
+        X: ArrayLike | None = None,
+        radius: float | None = None,
+        return_distance: bool = True,
+        sort_results: bool = False,
+    ) -> tuple[NDArray[Any], NDArray[Any]] | NDArray[Any]:
+        """Find the fitted rows up to a distance.
+
+        Parameters
+        ----------
+        X, return_distance
+            As in :meth:`kneighbors`.
+        radius : float, default=None
+            The greatest distance that counts. None means the estimator's `radius`.
+        sort_results : bool, default=False
+            Accepted as in scikit-learn. The results are always sorted.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries,)
+            A rising array per query. Left out unless `return_distance` is true.
+        indices : ndarray of shape (n_queries,)
+            An array per query, of its neighbours' positions among the fitted rows.
+
+        Examples
+        --------
+        >>> from sklearn_fs1 import WassersteinNeighborsTransformer
+        >>> X = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1]]
+        >>> search = WassersteinNeighborsTransformer(radius=1.5).fit(X)
+        >>> search.radius_neighbors(return_distance=False).tolist()
+        [array([1]), array([0]), array([], dtype=int64)]
+        """
+        check_flag(return_distance, "return_distance")
+        check_flag(sort_results, "sort_results")
+        found = self._find_within(X, radius)
+        indices = _per_query(found.indices, found.counts)
+        if return_distance:
+            return _per_query(found.distances, found.counts), indices
+        return indices
+
+    def radius_neighbors_graph(
+        self,
+        X: ArrayLike | None = None,
+        radius: float | None = None,
+        mode: str = "connectivity",
+        sort_results: bool = False,
+    ) -> _Graph:
+        """Return the result of :meth:`radius_neighbors` as a sparse graph.
+
+        Parameters
+        ----------
+        X, radius, sort_results
+            As in :meth:`radius_neighbors`.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Whether the graph holds ones or distances.
+
+        Returns
+        -------
+        CSR matrix of shape (n_queries, n_samples_fit)
+            The neighbours of each query, nearest first.
+        """
+        check_choice(mode, "mode", _MODES)
+        check_flag(sort_results, "sort_results")
+        return _to_graph(self._find_within(X, radius), self.n_samples_fit_, mode)
+
+    def _graph_degree(self) -> int | None:
+        """Check the graph's parameters. Return its degree, or None for a radius."""
         has_self = check_choice(self.mode, "mode", _MODES) == "distance"
-        return check_count(self.n_neighbors, "n_neighbors") + has_self
+        if self.radius is None:
+            return check_count(self.n_neighbors, "n_neighbors") + has_self
+        self._check_radius(None)
+        return None
 
-    def _keep(self, X: ArrayLike, rows: FloatArray, solver: PairSolver) -> Self:
+    def _check_radius(self, radius: float | None) -> float:
+        if radius is None and self.radius is None:
+            raise ValueError(
+                "No radius was given. Pass one to this method or to the estimator, or "
+                "use kneighbors."
+            )
+        given = self.radius if radius is None else radius
+        return check_real(given, "radius", allow_zero=True)
+
+    def _keep(self, X: ArrayLike, rows: Rows, solver: PairSolver) -> None:
         self._finish_fit(X, rows, solver)
         self.references_ = rows
-        self.n_samples_fit_ = self._n_features_out = len(rows)
+        self.n_samples_fit_ = self._n_features_out = rows.shape[0]
         self.n_iter_ = 1
-        return self
 
-    def _find(
+    def _find_nearest(
         self, X: ArrayLike | None, n_neighbors: int | None
     ) -> tuple[FloatArray, IndexArray]:
         check_is_fitted(self)
@@ -221,33 +318,61 @@ class WassersteinNeighborsTransformer(W1Estimator):
         fitted = self.references_
         if X is not None:
             rows, solver = self._begin_query(X)
-            return _search(solver, rows, fitted, k)
+            return self._nearest(solver, rows, fitted, k)
 
-        distances, indices = _search(self._fitted_solver(), fitted, fitted, k + 1)
-        is_other = indices != np.arange(len(fitted))[:, None]
+        distances, indices = self._nearest(self._fitted_solver(), fitted, fitted, k + 1)
+        is_other = indices != np.arange(len(indices))[:, None]
         is_other[is_other.all(axis=1), -1] = False  # Copies crowded the row out.
         return distances[is_other].reshape(-1, k), indices[is_other].reshape(-1, k)
 
+    def _find_within(self, X: ArrayLike | None, radius: float | None) -> Neighbors:
+        check_is_fitted(self)
+        radius, fitted = self._check_radius(radius), self.references_
+        if X is not None:
+            rows, solver = self._begin_query(X)
+            return self._within(solver, rows, fitted, radius)
 
-def _search(
-    solver: PairSolver, queries: FloatArray, fitted: FloatArray, k: int
-) -> tuple[FloatArray, IndexArray]:
-    if k > len(fitted):
-        raise ValueError(
-            f"The search needs {k} fitted rows, counting a row as its own neighbour "
-            f"where that applies, but n_samples={len(fitted)}. Lower n_neighbors."
-        )
-    with solver:
-        return find_nearest(solver, queries, fitted, k)
+        found = self._within(self._fitted_solver(), fitted, fitted, radius)
+        queries = np.arange(len(found.counts)).repeat(found.counts)
+        is_other = found.indices != queries
+        counts = np.bincount(queries[is_other], minlength=len(found.counts))
+        return Neighbors(counts, found.indices[is_other], found.distances[is_other])
+
+    def _nearest(
+        self, solver: PairSolver, queries: Rows, fitted: Rows, k: int
+    ) -> tuple[FloatArray, IndexArray]:
+        if k > fitted.shape[0]:
+            raise ValueError(
+                f"The search needs {k} fitted rows, counting a row as its own "
+                f"neighbour where that applies, but n_samples={fitted.shape[0]}. Lower "
+                "n_neighbors."
+            )
+        index = kept_index(self, fitted, solver.options)
+        with solver:
+            return find_nearest(solver, queries, index, k)
+
+    def _within(
+        self, solver: PairSolver, queries: Rows, fitted: Rows, radius: float
+    ) -> Neighbors:
+        index = kept_index(self, fitted, solver.options)
+        with solver:
+            return find_within(solver, queries, index, radius)
 
 
-def _to_graph(
-    distances: FloatArray, indices: IndexArray, n_fitted: int, mode: str
-) -> _Graph:
-    values = distances.ravel() if mode == "distance" else np.ones(distances.size)
-    row_starts = np.arange(0, indices.size + 1, indices.shape[1])
+def _flatten(distances: FloatArray, indices: IndexArray) -> Neighbors:
+    counts = np.full(len(indices), indices.shape[1])
+    return Neighbors(counts, indices.ravel(), distances.ravel())
+
+
+def _per_query(values: NDArray[Any], counts: IndexArray) -> NDArray[Any]:
+    return np.fromiter(np.split(values, counts.cumsum()[:-1]), object, len(counts))
+
+
+def _to_graph(found: Neighbors, n_fitted: int, mode: str) -> _Graph:
+    values = found.distances if mode == "distance" else np.ones(len(found.indices))
+    row_starts = np.append(0, found.counts.cumsum())
     graph = sparse.csr_matrix(
-        (values, indices.ravel(), row_starts), shape=(len(indices), n_fitted)
+        (values, found.indices, row_starts), shape=(len(found.counts), n_fitted)
     )
     wants_array = get_config().get("sparse_interface") == "sparray"
     return sparse.csr_array(graph) if wants_array else graph

@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_fs1 import WassersteinKMedoids, pairwise_w1_distances
+from sklearn_fs1 import Grid, WassersteinKMedoids, pairwise_w1_distances
 from sklearn_fs1._core._kmedoids import is_symmetric, swap_medoids
+from sklearn_fs1._search import _medoids
 
 INITS = ["k-medoids++", "build", "random"]
 IMAGES = np.random.default_rng(0).random((30, 3, 4)) ** 4 * 100
@@ -235,3 +236,52 @@ def test_bad_parameters(name, values):
 def test_bad_matrices_and_weights(matrix, weights, message):
     with pytest.raises(ValueError, match=message):
         precomputed(2).fit(matrix, sample_weight=weights)
+
+
+@pytest.mark.parametrize("max_swap_iter", [0, 10**20])
+@pytest.mark.parametrize("method", ["fasterpam", "clara"])
+def test_a_first_medoid_of_weight_zero_is_replaced(max_swap_iter, method):
+    X = np.eye(12)[[0, 1, 2, 9, 10, 11]]
+    model = WassersteinKMedoids(
+        2, init=[1, 4], method=method, sample_size=5, max_swap_iter=max_swap_iter
+    ).fit(X, sample_weight=[1, 0, 2, 1, 1, 1])
+    assert model.medoid_indices_.tolist() == [2, 4]
+    assert model.inertia_ == 4
+
+
+def test_asymmetric_distances_need_only_one_matrix(monkeypatch):
+    X = np.random.default_rng(0).random((23, 9)) ** 4
+    options = {"epsilon": 0.5, "cancel_shared": False, "tol": 0.1}
+    matrix = pairwise_w1_distances(X, **options)
+    assert not np.allclose(matrix, matrix.T)
+    expected = WassersteinKMedoids(3, metric="precomputed", random_state=0).fit(matrix)
+
+    monkeypatch.setattr(_medoids, "_BAND", 5)
+    monkeypatch.setattr(_medoids, "allocate", lambda *_: pytest.fail("a second matrix"))
+    model = WassersteinKMedoids(3, random_state=0, **options).fit(X)
+    assert_array_equal(model.medoid_indices_, expected.medoid_indices_)
+    assert_array_equal(model.labels_, expected.labels_)
+    assert model.inertia_ == pytest.approx(expected.inertia_, rel=1e-14)
+
+
+@pytest.mark.parametrize("method", ["fasterpam", "clara"])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_signed_rows_on_a_circle(method, container):
+    rng = np.random.default_rng(0)
+    X = container(rng.normal(size=(40, 24)) * (rng.random((40, 24)) < 0.1))
+    options = {"grid": Grid(24, periodic=True), "mass_penalty": 3}
+    settings = {"method": method, "sample_size": 20, "random_state": 0}
+    matrix = pairwise_w1_distances(X, **options)
+    expected = WassersteinKMedoids(4, metric="precomputed", **settings).fit(matrix)
+    model = WassersteinKMedoids(4, **settings, **options).fit(X)
+    assert_array_equal(model.medoid_indices_, expected.medoid_indices_)
+    assert_array_equal(model.predict(X), expected.labels_)
+    assert_array_equal(model.transform(X), matrix[:, model.medoid_indices_])
+
+
+def test_predictions_follow_edited_centers():
+    X = np.eye(4).reshape(4, 2, 2)
+    model = WassersteinKMedoids(4, init=np.arange(4)).fit(X)
+    assert model.predict(X).tolist() == [0, 1, 2, 3]
+    model.cluster_centers_[:] = X[::-1]
+    assert model.predict(X).tolist() == [3, 2, 1, 0]

@@ -1,7 +1,7 @@
 # The cheapest flow along one chain of nodes, and a potential that proves it.
 #
-# Edge i leads from node i onwards; the last is the seam. Let `surplus[i]` be the sum
-# of u - v up to node i, and `lost[i]` the mass destroyed up to there less the mass made,
+# Edge i leads from node i onwards; the last is the seam. Let `surplus[i]` be the sum of
+# u - v up to node i, and `lost[i]` the mass destroyed up to there less the mass made,
 # counted from minus the flow that enters over the seam. Edge i then carries their
 # difference, so the task is to choose `lost` for the least
 #

@@ -1,27 +1,32 @@
 """Many pairs in bounded blocks, with one progress bar and one warning."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
+from threading import Event
 from typing import Any, Self
 
 import joblib
 import numpy as np
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
-from tqdm.auto import tqdm
+from tqdm import TqdmWarning
 
 from .._grid import FloatArray, IndexArray
 from .._input._memory import allocate
 from .._input._options import SolverOptions
 from .._input._warnings import warn_caller
+from ._line import Rows, alike, runs_on_vectors
 from ._routes import Shortfall, solve_block, solve_pairs
 from ._workers import Task, run_on_joblib, thread_count
 
 # Pairs times cells that keep one thread busy for about a second.
 _ITERATIVE_WORK = 2**24
-_EXACT_WORK = 2**33
+_SCALAR_LINE_WORK = 2**26
+_VECTOR_LINE_WORK = 2**33
 _MIN_PAIRS_PER_THREAD = 16  # so that threads seldom wait for each other's last pair
 _MAX_PAIRS = 2**22
 # Cells on each side of a block. Dask objects to tasks of more than 10 MB.
@@ -34,13 +39,30 @@ def warn_if_short(shortfall: Shortfall, options: SolverOptions) -> None:
     """Tell the caller about the pairs that reached `max_iter`, if any did."""
     if shortfall.n_pairs:
         pairs = "1 pair" if shortfall.n_pairs == 1 else f"{shortfall.n_pairs} pairs"
+        error, remedy = "proven", "Raise max_iter or tol"
+        if options.route == "entropic":
+            error = "estimated"
+            remedy = f"Raise max_iter, tol or epsilon (now {options.epsilon:g})"
         warn_caller(
             f"{pairs} did not converge in max_iter={options.max_iter} iterations. The "
-            f"estimated relative error is up to {shortfall.worst_error:.2g}, against "
-            f"tol={options.tol:g}. Raise max_iter, tol or epsilon "
-            f"(now {options.epsilon:g}).",
+            f"{error} relative error is up to {shortfall.worst_error:.2g}, against "
+            f"tol={options.tol:g}. {remedy}.",
             ConvergenceWarning,
         )
+
+
+def row_width(X: Rows) -> int:
+    """Return about how many cells of a row are stored."""
+    return X.shape[1] if isinstance(X, np.ndarray) else X.nnz // X.shape[0] + 1
+
+
+def same_rows(X: Rows, Y: Rows) -> bool:
+    """Tell whether two collections hold the same values in the same kind of array."""
+    if X is Y:
+        return True
+    if X.shape != Y.shape or sparse.issparse(X) != sparse.issparse(Y):
+        return False
+    return np.array_equal(X, Y) if isinstance(X, np.ndarray) else not (X != Y).nnz
 
 
 class PairSolver:
@@ -49,17 +71,26 @@ class PairSolver:
     Leaving its `with` block gives the call's single convergence warning.
     """
 
-    def __init__(self, options: SolverOptions, n_jobs: Any, verbose: Any) -> None:
+    def __init__(
+        self,
+        options: SolverOptions,
+        n_jobs: Any,
+        verbose: Any,
+        cancel: Event | None = None,
+    ) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ValueError(
-                f"n_jobs must be None or a non-zero integer; got {n_jobs!r}."
+                f"n_jobs must be None or a non-zero integer; got {n_jobs!r}. None uses "
+                "all cores through threads, and -1 through joblib."
             )
         if not isinstance(verbose, Integral | np.bool_):
             raise ValueError(f"verbose must be True or False; got {verbose!r}.")
         self.options = options
         self.shortfall = Shortfall()
-        self._n_jobs = None if n_jobs is None else int(n_jobs)
+        self.n_threads = thread_count() if n_jobs is None else 1
+        self._n_jobs = None if n_jobs is None or n_jobs == 1 else int(n_jobs)
         self._may_show_bar = bool(verbose)
+        self._cancel = cancel
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +102,17 @@ class PairSolver:
     @property
     def is_symmetric(self) -> bool:
         """Whether a distance keeps every bit when its two rows change places."""
-        return self.options.cancel_shared or self.options.route == "line"
+        return self.options.cancel_shared or self.options.route != "entropic"
+
+    @property
+    def has_workers(self) -> bool:
+        """Whether the work goes to joblib, and so may have to travel."""
+        return self._n_jobs is not None
+
+    def local(self, options: SolverOptions) -> "PairSolver":
+        """Return a quiet solver for other options, on no more threads than this one."""
+        n_jobs = 1 if self.n_threads == 1 else None
+        return PairSolver(options, n_jobs, False, self._cancel)
 
     @contextmanager
     def progress(self, total: int, unit: str) -> Iterator[Callable[[int], object]]:
@@ -81,35 +122,40 @@ class PairSolver:
             return
         self._may_show_bar = False
         try:
-            with tqdm(total=total, unit=unit, desc="W1") as bar:
+            with _progress_bar(total, unit) as bar:
                 yield bar.update
         finally:
             self._may_show_bar = True
 
-    def matrix(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+    def matrix(self, X: Rows, Y: Rows) -> FloatArray:
         """Return the distances from every row of X to every row of Y."""
+        n_X, n_Y = X.shape[0], Y.shape[0]
         distances = allocate(
-            (len(X), len(Y)),
+            (n_X, n_Y),
             "A distance matrix",
             "WassersteinKMedoids(method='clara') and WassersteinNeighborsTransformer "
             "need no full matrix.",
         )
-        mirror = self.is_symmetric and (X is Y or np.array_equal(X, Y))
-        n_pairs = math.comb(len(X), 2) if mirror else distances.size
+        X, Y = alike(X, Y)
+        mirror = self.is_symmetric and same_rows(X, Y)
+        n_pairs = math.comb(n_X, 2) if mirror else distances.size
 
-        max_pairs, max_rows = self._block_limits(n_pairs)
+        max_pairs, max_rows = self._block_limits(X, Y, n_pairs)
         side = min(math.isqrt(max_pairs), max_rows)
-        width = min(max(side, max_pairs // len(X)), max_rows, len(Y))
+        width = min(max(side, max_pairs // n_X), max_rows, n_Y)
         height = min(max_pairs // width, max_rows)
         if mirror:
             height = width = side
 
+        # Tasks share these objects, so that joblib writes each to disk only once.
+        bands = _cut(X, height)
+        columns = bands if mirror else _cut(Y, width)
+
         def tasks() -> Iterator[Task]:
-            for top in range(0, len(X), height):
-                for left in range(top if mirror else 0, len(Y), width):
-                    rows, cols = slice(top, top + height), slice(left, left + width)
-                    others = None if mirror and rows == cols else Y[cols]
-                    yield (rows, cols), partial(solve_block, X[rows], others)
+            for index, (rows, band) in enumerate(bands):
+                for cols, column in columns[index if mirror else 0 :]:
+                    others = None if mirror and rows == cols else column
+                    yield (rows, cols), partial(solve_block, band, others)
 
         with self.progress(n_pairs, "pair") as advance:
             for (rows, cols), block in self._run(tasks()):
@@ -124,19 +170,28 @@ class PairSolver:
         return distances
 
     def pairs(
-        self, X: FloatArray, Y: FloatArray, rows: IndexArray, cols: IndexArray
+        self,
+        X: Rows,
+        Y: Rows,
+        rows: IndexArray,
+        cols: IndexArray,
+        limits: FloatArray | None = None,
     ) -> FloatArray:
-        """Return the distance from `X[rows[k]]` to `Y[cols[k]]` for each k."""
+        """Return the distance from `X[rows[k]]` to `Y[cols[k]]` for each k.
+
+        A pair whose exact distance exceeds `limits[k]` may come back as inf.
+        """
         distances = np.empty(len(rows))
-        max_pairs, max_rows = self._block_limits(len(rows))
-        step = min(max_pairs, max_rows)
+        X, Y = alike(X, Y)
+        step = min(self._block_limits(X, Y, len(rows)))
 
         def tasks() -> Iterator[Task]:
             for start in range(0, len(rows), step):
                 part = slice(start, start + step)
                 X_part, i = self._select(X, rows[part])
                 Y_part, j = self._select(Y, cols[part])
-                yield part, partial(solve_pairs, X_part, Y_part, i, j)
+                most = None if limits is None else limits[part]
+                yield part, partial(solve_pairs, X_part, Y_part, i, j, limits=most)
 
         with self.progress(len(rows), "pair") as advance:
             for part, values in self._run(tasks()):
@@ -144,39 +199,80 @@ class PairSolver:
                 advance(len(values))
         return distances
 
-    def _select(self, X: FloatArray, rows: IndexArray) -> tuple[FloatArray, IndexArray]:
+    def spread(
+        self, job: Callable[["PairSolver", Rows, int], Any], X: Rows, n_shared: int
+    ) -> Iterator[tuple[int, Any]]:
+        """Have the workers call `job(solver, X[start:stop], start)` on parts of X.
+
+        Yields each start and result, in any order. The job carries `n_shared` rows.
+        """
+        max_rows = max(_MAX_SHIPPED_CELLS // row_width(X), n_shared)
+        step = min(math.ceil(X.shape[0] / self._n_blocks()), max_rows)
+        return self._run(
+            (part.start, partial(_with_own_solver, job, band, part.start))
+            for part, band in _cut(X, step)
+        )
+
+    def _select(self, X: Rows, rows: IndexArray) -> tuple[Rows, IndexArray]:
         """Cut X down to the rows that a task needs, if the task may have to travel."""
-        if self._n_jobs is None:
+        if not self.has_workers:
             return X, np.ascontiguousarray(rows)
         needed, renumbered = np.unique(rows, return_inverse=True)
         return X[needed], renumbered
 
-    def _block_limits(self, n_pairs: int) -> tuple[int, int]:
+    def _n_blocks(self) -> int:
+        return _BLOCKS_PER_WORKER * max(joblib.effective_n_jobs(self._n_jobs), 1)
+
+    def _block_limits(self, X: Rows, Y: Rows, n_pairs: int) -> tuple[int, int]:
         """Return the most pairs in a block, and the most rows on either side of it."""
-        n_cells = self.options.grid.n_cells
-        work = _EXACT_WORK if self.options.route == "line" else _ITERATIVE_WORK
-        max_pairs = max(work // n_cells, _MIN_PAIRS_PER_THREAD)
-        if self._n_jobs is None:
-            max_pairs *= thread_count()
-            max_rows = max(_MAX_LOCAL_CELLS // n_cells, thread_count())
+        work, width = _ITERATIVE_WORK, max(row_width(X), row_width(Y))
+        if self.options.route == "line":
+            is_fast = runs_on_vectors(X, Y, self.options)
+            work = _VECTOR_LINE_WORK if is_fast else _SCALAR_LINE_WORK
+        max_pairs = max(work // width, _MIN_PAIRS_PER_THREAD)
+        if self.has_workers:
+            max_pairs = min(max_pairs, n_pairs // self._n_blocks() + 1)
+            max_rows = max(_MAX_SHIPPED_CELLS // width, 1)
         else:
-            n_blocks = _BLOCKS_PER_WORKER * max(
-                joblib.effective_n_jobs(self._n_jobs), 1
-            )
-            max_pairs = min(max_pairs, n_pairs // n_blocks + 1)
-            max_rows = max(_MAX_SHIPPED_CELLS // n_cells, 1)
+            max_pairs *= self.n_threads
+            max_rows = max(_MAX_LOCAL_CELLS // width, self.n_threads)
         return min(max_pairs, _MAX_PAIRS), max_rows
 
-    def _run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, FloatArray]]:
-        """Yield each task's place and values, in any order."""
+    def _run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        """Yield each task's place and result, in any order."""
         if self._n_jobs is None:
-            n_threads = thread_count()
-            results = ((at, solve(self.options, n_threads)) for at, solve in tasks)
+            settings = self.options, self.n_threads, self._cancel
+            results = ((at, solve(*settings)) for at, solve in tasks)
         else:
             results = run_on_joblib(tasks, self.options, self._n_jobs)
         try:
-            for at, (values, shortfall) in results:
+            for at, (result, shortfall) in results:
                 self.shortfall = self.shortfall.merge(shortfall)
-                yield at, values
+                yield at, result
         finally:
             results.close()
+
+
+def _with_own_solver(
+    job: Callable[[PairSolver, Rows, int], Any],
+    X: Rows,
+    start: int,
+    options: SolverOptions,
+    n_threads: int,
+    cancel: Event | None,
+) -> tuple[Any, Shortfall]:
+    solver = PairSolver(options, 1, False, cancel)
+    solver.n_threads = n_threads
+    return job(solver, X, start), solver.shortfall
+
+
+def _cut(X: Rows, step: int) -> list[tuple[slice, Rows]]:
+    parts = [slice(start, start + step) for start in range(0, X.shape[0], step)]
+    return [(part, X[part] if len(parts) > 1 else X) for part in parts]
+
+
+def _progress_bar(total: int, unit: str) -> Any:
+    # In a notebook without ipywidgets the import warns, and then uses a text bar.
+    with warnings.catch_warnings(action="ignore", category=TqdmWarning):
+        from tqdm.auto import tqdm
+    return tqdm(total=total, unit=unit, desc="W1")

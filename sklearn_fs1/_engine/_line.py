@@ -36,6 +36,13 @@ def runs_on_vectors(X: Rows, Y: Rows, options: SolverOptions) -> bool:
     return isinstance(X, np.ndarray) and isinstance(Y, np.ndarray) and is_plain(options)
 
 
+def alike(X: Rows, Y: Rows) -> tuple[Rows, Rows]:
+    """Make both sides sparse if one is."""
+    if isinstance(X, np.ndarray) == isinstance(Y, np.ndarray):
+        return X, Y
+    return sparse.csr_array(X), sparse.csr_array(Y)
+
+
 def line_pairs(
     X: Rows,
     Y: Rows,
@@ -106,8 +113,7 @@ def line_certificate(
 def _solver(
     X: Rows, Y: Rows, options: SolverOptions, n_threads: int, cancel: Event | None
 ) -> LineSolver:
-    if isinstance(X, np.ndarray) != isinstance(Y, np.ndarray):
-        X, Y = sparse.csr_array(X), sparse.csr_array(Y)
+    X, Y = alike(X, Y)
     grid, axis = options.grid, long_axis(options.grid)
     line = grid.coords[axis], grid.gaps[axis], grid.closing_gaps[axis]
     return LineSolver(X, Y, *line, options.mass_penalty or math.inf, n_threads, cancel)

@@ -4,20 +4,32 @@ import os
 import threading
 from collections.abc import Callable, Generator, Iterable
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import joblib
 
 from .._core._machine import max_threads
-from .._grid import FloatArray
 from .._input._options import SolverOptions
 from ._routes import Shortfall
 
 # Where a block's values belong, and the call that computes them.
-Task: TypeAlias = tuple[Any, Callable[..., tuple[FloatArray, Shortfall]]]
-_Result: TypeAlias = tuple[Any, tuple[FloatArray, Shortfall]]
+Task: TypeAlias = tuple[Any, Callable[..., tuple[Any, Shortfall]]]
+_Result: TypeAlias = tuple[Any, tuple[Any, Shortfall]]
 
-_is_forked = False
+_FORKED_WITHOUT_EXEC = 0x40  # among Linux's flags of a process
+
+
+def _was_forked_before_import() -> bool:
+    """Tell whether this process is a forked copy, where the system says so."""
+    try:
+        fields_after_name = Path("/proc/self/stat").read_bytes().rpartition(b")")[2]
+        return bool(int(fields_after_name.split()[6]) & _FORKED_WITHOUT_EXEC)
+    except (OSError, IndexError, ValueError):
+        return False
+
+
+_is_forked = _was_forked_before_import()
 
 
 def _note_fork() -> None:

@@ -1,6 +1,7 @@
 """Choosing medoids: initialisation, FasterPAM and CLARA, for any distances."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -12,6 +13,7 @@ from .._input._memory import allocate
 
 # Distances that differ from their mirror image by less only show rounding.
 _SYMMETRY_RTOL = 1e-9
+_BAND = 256  # rows to transpose at a time, so that Ctrl-C is heard
 
 
 class Points(Protocol):
@@ -42,13 +44,25 @@ def nearest_column(distances: FloatArray) -> tuple[FloatArray, IndexArray]:
     return distances.min(axis=1), distances.argmin(axis=1)
 
 
+def in_fortran_order(matrix: FloatArray) -> FloatArray:
+    """Return a square matrix laid out as the search reads it, in its own memory."""
+    for start in range(0, len(matrix), _BAND):
+        band = slice(start, start + _BAND)
+        rows = matrix[band, start:].copy()
+        matrix[band, start:] = matrix[start:, band].T
+        matrix[start:, band] = rows.T
+    return matrix.T
+
+
 def _transposed(matrix: FloatArray) -> FloatArray:
-    """Return the C-contiguous transpose, without a copy if the matrix is symmetric."""
+    """Return the C-contiguous transpose, without a copy where possible."""
+    if matrix.flags.f_contiguous:
+        return matrix.T
     if is_symmetric(matrix, _SYMMETRY_RTOL):
         return matrix
     result = allocate(matrix.shape, "The transposed matrix", "Use method='clara'.")
-    for start in range(0, len(matrix), 256):  # in bands, so that Ctrl-C is heard
-        result[:, start : start + 256] = matrix[start : start + 256].T
+    for start in range(0, len(matrix), _BAND):
+        result[:, start : start + _BAND] = matrix[start : start + _BAND].T
     return result
 
 
@@ -78,9 +92,8 @@ class MedoidSearch:
             candidates = eligible[shuffled_ranks.argsort(kind="stable")]
             medoids = self._initial_medoids(costs, weights, candidates)
             if self.n_clusters > 1:
-                outcome = swap_medoids(
-                    costs, weights, candidates, medoids, self.max_passes
-                )
+                max_passes = min(self.max_passes, sys.maxsize)
+                outcome = swap_medoids(costs, weights, candidates, medoids, max_passes)
             elif self.max_passes:  # Swaps need a second nearest medoid.
                 medoids, outcome = eligible[[totals.argmin()]], (1, True)
             else:
@@ -133,14 +146,17 @@ class MedoidSearch:
         self, costs: FloatArray, weights: FloatArray, candidates: IndexArray
     ) -> IndexArray:
         """Add medoids one by one, each the best of a shortlist that `init` sets."""
-        if not isinstance(self.init, str):
-            return self.init.copy()
         medoids = np.empty(self.n_clusters, dtype=np.intp)
         current = np.full(len(costs), np.inf)
-        for slot in range(self.n_clusters):
-            if self.init == "build":
+        method, is_vacant = self.init, np.ones(self.n_clusters, dtype=bool)
+        if not isinstance(method, str):  # Only given rows of weight 0 are replaced.
+            medoids, is_vacant, method = method.copy(), weights[method] == 0, "build"
+            candidates = candidates[~np.isin(candidates, medoids)]
+            current = costs[medoids[~is_vacant]].min(axis=0, initial=np.inf)
+        for slot in np.flatnonzero(is_vacant):
+            if method == "build":
                 shortlist = candidates
-            elif self.init == "random" or slot == 0:
+            elif method == "random" or slot == 0:
                 shortlist = self._draw(candidates, weights * (current > 0), 1)
             else:
                 n_trials = 2 + int(math.log(self.n_clusters))

@@ -1,116 +1,100 @@
 """Nearest rows, without solving the pairs that a lower bound rules out."""
 
+import math
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from .._engine._blocks import PairSolver
+from .._engine._blocks import PairSolver, same_rows
+from .._engine._line import Rows, is_plain
 from .._grid import FloatArray, IndexArray
 from .._input._memory import allocate
-from ._lower_bounds import LowerBound
+from .._input._options import SolverOptions
+from ._bounded_scan import BoundedScan
+from ._line_tree import LineTree
+from ._matches import Matches, Neighbors, join
 
-_CHUNK_SIZE = 2**22  # bounds, or cells of the queries, in hand at a time
-_MIN_BATCH = 32  # pairs; fewer would leave vector lanes idle
-# Allowances for rounding: in the solver, relative to the value, and in the bounds,
-# relative to the extent of the grid.
-_SOLVER_ROUNDING = 1e-4
-_BOUND_ROUNDING = 1e-9
-_MAX_ERROR = 1e9  # an infinite estimate, times a distance of 0, would be NaN
+RowIndex: TypeAlias = BoundedScan | LineTree
+
+# Beside the estimators, not in them: a query must not change one, nor enlarge a pickle.
+_kept: WeakKeyDictionary[object, tuple[object, RowIndex]] = WeakKeyDictionary()
+
+
+def build_index(references: Rows, options: SolverOptions) -> RowIndex:
+    """Prepare for searches among the references."""
+    has_tree = options.route == "line" and is_plain(options)
+    return (LineTree if has_tree else BoundedScan)(references, options)
+
+
+def kept_index(owner: object, references: Rows, options: SolverOptions) -> RowIndex:
+    """Return `build_index(...)`, reusing the owner's last one if it is the same."""
+    problem = options.grid, options.mass_penalty, options.route
+    last_problem, index = _kept.get(owner, (None, None))
+    if index and last_problem == problem and same_rows(index.references, references):
+        index.references = references
+    else:
+        index = build_index(references, options)
+        _kept[owner] = problem, index
+    return index
+
+
+def drop_index(owner: object) -> None:
+    """Free the owner's index, and with it the rows that it refers to."""
+    _kept.pop(owner, None)
 
 
 def find_nearest(
-    solver: PairSolver, queries: FloatArray, references: FloatArray, k: int
+    solver: PairSolver, queries: Rows, index: RowIndex, k: int
 ) -> tuple[FloatArray, IndexArray]:
     """Return the distances to each query's k nearest references, and their indices.
 
     They are the first k of a stable sort of the query's row of the full matrix.
     """
-    bound: Callable[[FloatArray], FloatArray]
-    if solver.options.route == "line":
-        bound = partial(solver.matrix, Y=references)
-    else:
-        bound = LowerBound(solver.options.grid, references)
-    is_own_neighbors = solver.is_symmetric and np.array_equal(queries, references)
+    shape = queries.shape[0], k
+    distances = allocate(shape, "A table of neighbours", "Lower n_neighbors.")
+    found = _find(solver, queries, index, k, math.inf)
+    distances[...] = found.distances.reshape(shape)
+    return distances, found.indices.reshape(shape)
 
-    distances = allocate((len(queries), k), "A table of neighbours", "Ask for fewer.")
-    indices = np.empty((len(queries), k), dtype=np.intp)
-    step = max(_CHUNK_SIZE // max(references.shape), 1)
-    with solver.progress(len(queries), "row") as advance:
-        for start in range(0, len(queries), step):
-            part = slice(start, start + step)
-            chunk = queries[part]
-            solve: Callable[[IndexArray, IndexArray], FloatArray]
-            if is_own_neighbors:
-                solve = _MutualPairs(solver, references, start, len(chunk))
-            else:
-                solve = partial(solver.pairs, chunk, references)
-            found = _search(solver, solve, bound(chunk), k, advance)
-            distances[part], indices[part] = found
-    return distances, indices
+
+def find_within(
+    solver: PairSolver, queries: Rows, index: RowIndex, radius: float
+) -> Neighbors:
+    """Return the references whose entry in the full matrix is at most `radius`."""
+    return _find(solver, queries, index, None, radius)
+
+
+def _find(
+    solver: PairSolver, queries: Rows, index: RowIndex, k: int | None, radius: float
+) -> Neighbors:
+    are_own = solver.is_symmetric and same_rows(queries, index.references)
+    job = partial(_search, index, k, radius, are_own)
+    with solver.progress(queries.shape[0], "row") as advance:
+        if not solver.has_workers:
+            return job(solver, queries, 0, advance)
+        parts = {}
+        for start, found in solver.spread(job, queries, index.references.shape[0]):
+            parts[start] = found
+            advance(len(found.counts))
+    return join([parts[start] for start in sorted(parts)])
 
 
 def _search(
+    index: RowIndex,
+    k: int | None,
+    radius: float,
+    are_own: bool,
     solver: PairSolver,
-    solve: Callable[[IndexArray, IndexArray], FloatArray],
-    bounds: FloatArray,
-    k: int,
-    advance: Callable[[int], object],
-) -> tuple[FloatArray, IndexArray]:
-    """Solve each row's pairs by rising bound until it passes the k-th distance."""
-    n_rows, n_references = bounds.shape
-    order = bounds.argsort(axis=1)
-    best = np.full((n_rows, k), np.inf)
-    best_indices = np.full((n_rows, k), n_references, dtype=np.intp)
-    slack = _BOUND_ROUNDING * sum(gaps.sum() for gaps in solver.options.grid.gaps)
-
-    active, start, stop = np.arange(n_rows), 0, k
-    while active.size and start < n_references:
-        # A computed distance may fall short of the exact one, and so of its bound: by
-        # tol, or by more once pairs are seen to stop at max_iter.
-        error = np.clip(solver.shortfall.worst_error, solver.options.tol, _MAX_ERROR)
-        limits = best[active, -1] * (1 + _SOLVER_ROUNDING + 2 * error) + slack
-        cols = order[active, start:stop]
-        is_open = bounds[active[:, None], cols] <= limits[:, None]
-
-        values = np.full(cols.shape, np.inf)
-        values[is_open] = solve(active[is_open.nonzero()[0]], cols[is_open])
-        values = np.hstack([best[active], values])
-        cols = np.hstack([best_indices[active], cols])
-        kept = np.lexsort((cols, values))[:, :k]
-        best[active] = np.take_along_axis(values, kept, axis=1)
-        best_indices[active] = np.take_along_axis(cols, kept, axis=1)
-
-        goes_on = is_open[:, -1]
-        advance(int((~goes_on).sum()))
-        # Batches grow slowly: a pair solved early tightens the limit for the rest.
-        start, stop = stop, stop + max(stop // 4, _MIN_BATCH // active.size, 1)
-        active = active[goes_on]
-    advance(active.size)
-    return best, best_indices
-
-
-class _MutualPairs:
-    """Solves pairs from a chunk of X to X, those inside the chunk in one order only."""
-
-    def __init__(self, solver: PairSolver, X: FloatArray, start: int, size: int):
-        self._solve = partial(solver.pairs, X, X)
-        self._start = start
-        self._known = np.full((size, size), np.nan)
-
-    def __call__(self, rows: IndexArray, cols: IndexArray) -> FloatArray:
-        start, known = self._start, self._known
-        inside = (start <= cols) & (cols < start + len(known))
-        ends = np.sort([rows[inside], cols[inside] - start], axis=0)
-        slots = np.ravel_multi_index(tuple(ends), known.shape)
-        new = np.unique(slots[np.isnan(known.flat[slots])])
-        new_rows, new_cols = np.divmod(new, len(known))
-
-        solved = self._solve(
-            np.concatenate([new_rows, rows[~inside]]) + start,
-            np.concatenate([new_cols + start, cols[~inside]]),
-        )
-        known.flat[new] = solved[: len(new)]
-        values = np.empty(len(rows))
-        values[inside], values[~inside] = known.flat[slots], solved[len(new) :]
-        return values
+    queries: Rows,
+    first_row: int,
+    advance: Callable[[int], object] = lambda n_done: None,
+) -> Neighbors:
+    parts, step = [], index.queries_at_a_time
+    for start in range(0, queries.shape[0], step):
+        chunk = queries[start : start + step]
+        matches = Matches(chunk.shape[0], k, radius)
+        own_start = first_row + start if are_own else None
+        index.search(solver, chunk, own_start, matches, advance)
+        parts.append(matches.result())
+    return join(parts)

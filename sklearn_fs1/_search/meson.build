@@ -1,7 +1,11 @@
 py.install_sources(
   '__init__.py',
+  '_bounded_scan.py',
+  '_line_tree.py',
   '_lower_bounds.py',
+  '_matches.py',
   '_medoids.py',
   '_nearest_rows.py',
+  '_projections.py',
   subdir: 'sklearn_fs1/_search',
 )

@@ -1,6 +1,9 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
+import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -48,9 +51,9 @@ def spy_on(monkeypatch, name):
     """Record the arguments of every call to one of the engine's functions."""
     calls, solve = [], getattr(_blocks, name)
 
-    def spy(*args):
+    def spy(*args, **kwargs):
         calls.append(args)
-        return solve(*args)
+        return solve(*args, **kwargs)
 
     monkeypatch.setattr(_blocks, name, spy)
     return calls
@@ -60,7 +63,7 @@ def test_threadpoolctl_limits_the_threads_but_not_the_values(monkeypatch, expect
     calls = spy_on(monkeypatch, "solve_block")
     with threadpool_limits(1, user_api="openmp"):
         assert_array_equal(pairwise_w1_distances(IMAGES), expected)
-    assert {n_threads for *_, n_threads in calls} == {1}
+    assert {n_threads for *_, n_threads, _ in calls} == {1}
 
 
 @pytest.mark.parametrize(("variable", "count"), [("", 3), ("64", 64)])
@@ -81,6 +84,32 @@ def test_a_task_gets_one_thread_and_only_its_rows(monkeypatch):
         assert n_threads == 1
 
 
+def test_tasks_share_their_rows_so_that_loky_stores_them_once(monkeypatch):
+    calls = spy_on(monkeypatch, "solve_block")
+    monkeypatch.setattr(_blocks, "_MAX_SHIPPED_CELLS", 4 * IMAGES[0].size)
+    for Y, n_stored in [(None, 40), (IMAGES[:24], 64)]:
+        calls.clear()
+        pairwise_w1_distances(IMAGES, Y, n_jobs=2)
+        arrays = {id(X): X for call in calls for X in call[:2] if X is not None}
+        assert sum(map(len, arrays.values())) == n_stored
+
+
+@pytest.mark.parametrize("shape", [(6, 5), (30,)])
+@pytest.mark.parametrize(("n_jobs", "n_dispatches"), [(1, 0), (2, 1)])
+def test_a_search_gives_each_job_whole_queries_and_one_thread(
+    monkeypatch, shape, n_jobs, n_dispatches
+):
+    X = IMAGES.reshape(-1, *shape)
+    expected = WassersteinNeighborsTransformer().fit(X).kneighbors()
+    monkeypatch.setattr(_blocks, "thread_count", lambda: 2)
+    spies = [spy_on(monkeypatch, name) for name in ("solve_block", "solve_pairs")]
+    dispatches = spy_on(monkeypatch, "run_on_joblib")
+    search = WassersteinNeighborsTransformer(n_jobs=n_jobs).fit(X)
+    assert_array_equal(search.kneighbors(), expected)
+    assert {n_threads for calls in spies for *_, n_threads, _ in calls} == {1}
+    assert len(dispatches) == n_dispatches
+
+
 def test_calls_from_several_threads(expected):
     with ThreadPoolExecutor(4) as pool:
         for matrix in pool.map(pairwise_w1_distances, [IMAGES] * 4):
@@ -97,6 +126,50 @@ def test_a_forked_child_after_the_parent_used_openmp(expected):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         result = pool.apply_async(pairwise_w1_distances, [IMAGES])
         assert_array_equal(result.get(timeout=60), expected)
+
+
+def run_script(script):
+    command = [sys.executable, "-P", "-c", textwrap.dedent(script)]
+    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    return subprocess.run(
+        command, env=environment, capture_output=True, text=True, timeout=120
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs GNU OpenMP")
+def test_a_child_that_imports_us_after_its_parent_used_openmp():
+    done = run_script("""
+        import ctypes, ctypes.util, os, signal
+
+        if library := ctypes.util.find_library("gomp"):
+            idle = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+            ctypes.CDLL(library).GOMP_parallel(idle, None, 2, 0)
+        if os.fork() == 0:
+            signal.alarm(60)
+            from sklearn_fs1 import pairwise_w1_distances
+
+            print(pairwise_w1_distances([[1, 0], [0, 1]]).sum(), flush=True)
+            os._exit(0)
+        os.wait()
+    """)
+    assert done.stdout == "2.0\n", done.stderr
+
+
+def test_a_notebook_without_widgets_gets_a_bar_and_no_warning():
+    done = run_script("""
+        import sys, types, warnings
+        import sklearn, tqdm
+
+        shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+        sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
+        sys.modules["ipywidgets"] = None
+        warnings.simplefilter("always", tqdm.TqdmWarning)
+        from sklearn_fs1 import pairwise_w1_distances
+
+        pairwise_w1_distances([[1, 0], [0, 1]], verbose=True)
+    """)
+    assert "W1: 100%" in done.stderr
+    assert "Warning" not in done.stderr
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -143,10 +216,10 @@ def test_dask_survives_the_loss_of_a_worker(monkeypatch, dask_client, expected):
             os.kill(victim, signal.SIGTERM)
 
     @contextmanager
-    def bar(**_):
+    def bar(*_):
         yield SimpleNamespace(update=end_the_victim_once)
 
-    monkeypatch.setattr(_blocks, "tqdm", bar)
+    monkeypatch.setattr(_blocks, "_progress_bar", bar)
     monkeypatch.setattr(_blocks, "_MAX_PAIRS", 25)
     with joblib.parallel_config(backend="dask"):
         actual = pairwise_w1_distances(IMAGES, n_jobs=2, verbose=True)

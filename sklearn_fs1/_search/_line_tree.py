@@ -1,0 +1,118 @@
+"""The search on an open line without a penalty, where whole blocks are cheap.
+
+W1 is then the L1 distance between cumulative sums, and a few of those on coarse knots
+give a lower bound. They sort the references into the leaves of a k-d tree, whose boxes
+rule out most leaves for a group of similar queries.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._engine._blocks import PairSolver, row_width
+from .._engine._line import Rows
+from .._grid import FloatArray, IndexArray
+from .._input._options import SolverOptions
+from ._lower_bounds import ROUNDING_PER_EXTENT
+from ._matches import Matches
+from ._projections import long_axes, project, share_out, some_knots
+
+_N_KNOTS = 9
+_LEAF_SIZE = 64
+_FIRST_LEAVES = 4
+# What is in hand at a time.
+_MAX_PAIRS = 2**18
+_MAX_CELLS = 2**22
+
+
+class LineTree:
+    """An index of references on a plain line."""
+
+    def __init__(self, references: Rows, options: SolverOptions) -> None:
+        self.references = references
+        ((offsets, _),) = long_axes(options.grid) or [(np.arange(1.0), None)]
+        knots = some_knots(offsets, _N_KNOTS)
+        self._shares = share_out(offsets, knots, None)
+        self._gaps = np.diff(knots, append=knots[-1])
+        self._rounding = ROUNDING_PER_EXTENT * knots[-1]
+
+        points = self._locate(references)
+        self._leaves = list(_split(points, np.arange(len(points)), _LEAF_SIZE))
+        self._lows = np.array([points[leaf].min(axis=0) for leaf in self._leaves]).T
+        self._highs = np.array([points[leaf].max(axis=0) for leaf in self._leaves]).T
+
+    @property
+    def queries_at_a_time(self) -> int:
+        """How many queries to give `search`. The more, the more alike its groups."""
+        return 2**17
+
+    def search(
+        self,
+        solver: PairSolver,
+        queries: Rows,
+        own_start: int | None,
+        matches: Matches,
+        advance: Callable[[int], object],
+    ) -> None:
+        """Offer `matches` every reference that it may want."""
+        everyone = np.arange(queries.shape[0])
+        if len(self._leaves) <= _FIRST_LEAVES:  # too few to rule any out
+            cols = np.arange(self.references.shape[0])
+            step = _MAX_PAIRS // len(cols)
+            for start in range(0, len(everyone), step):
+                part = slice(start, start + step)
+                block = solver.matrix(queries[part], self.references)
+                matches.offer(everyone[part], cols, block)
+                advance(len(block))
+            return
+
+        points = self._locate(queries)
+        for group in _split(points, everyone, _LEAF_SIZE):
+            self._search_group(solver, queries, group, points[group], matches)
+            advance(len(group))
+
+    def _search_group(
+        self,
+        solver: PairSolver,
+        queries: Rows,
+        group: IndexArray,
+        points: FloatArray,
+        matches: Matches,
+    ) -> None:
+        bounds = np.full((len(group), len(self._leaves)), -self._rounding)
+        for x, lows, highs in zip(points.T, self._lows, self._highs, strict=True):
+            bounds += abs(x[:, None] - np.minimum(np.maximum(x[:, None], lows), highs))
+
+        most_rows = min(
+            _MAX_PAIRS // len(group), _MAX_CELLS // row_width(self.references)
+        )
+        most_leaves = most_rows // _LEAF_SIZE + 1
+        waiting, n_leaves = bounds.mean(axis=0).argsort(), _FIRST_LEAVES
+        while True:
+            is_open = bounds[:, waiting] <= matches.limits[group, None]
+            is_needed = is_open.any(axis=0)
+            if not is_needed.any():
+                return
+            taken = np.flatnonzero(is_needed)[: min(n_leaves, most_leaves)]
+            active = group[is_open[:, taken].any(axis=1)]
+            cols = np.concatenate([self._leaves[leaf] for leaf in waiting[taken]])
+            block = solver.matrix(queries[active], self.references[cols])
+            matches.offer(active, cols, block)
+            is_needed[taken] = False
+            waiting, n_leaves = waiting[is_needed], 4 * n_leaves
+
+    def _locate(self, X: Rows) -> FloatArray:
+        return project(X, self._shares).cumsum(axis=1) * self._gaps
+
+
+def _split(points: FloatArray, members: IndexArray, size: int) -> Iterator[IndexArray]:
+    """Halve the members along their widest coordinate, until each part is small."""
+    if len(members) <= size:
+        yield members
+        return
+    spread = points[members[:: len(members) // size]]
+    widest = np.ptp(spread, axis=0).argmax()
+    middle = (len(members) // size + 1) // 2 * size  # so that the parts end up full
+    members = members[points[members, widest].argpartition(middle)]
+    yield from _split(points, members[:middle], size)
+    yield from _split(points, members[middle:], size)

@@ -1,0 +1,54 @@
+"""Moving the mass of a grid to a few knots on a line.
+
+A map from the cells to a line that stretches no distance cannot increase W1. Nor can
+sharing a cell between the knots on either side of it, since a potential on the knots
+keeps its slopes and its range when it is interpolated linearly.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._engine._line import Rows
+from .._grid import FloatArray, Grid
+
+_CACHE_BYTES = 2**19
+
+
+def long_axes(grid: Grid) -> list[tuple[FloatArray, float | None]]:
+    """Return each axis of several cells: their distances from the first, its period."""
+    axes = zip(grid.coords, grid.periods, strict=True)
+    return [(abs(x - x[0]), period) for x, period in axes if len(x) > 1]
+
+
+def some_knots(offsets: FloatArray, most: int) -> FloatArray:
+    """Return at most so many of an axis's places, both ends among them."""
+    picks = np.linspace(0, len(offsets) - 1, min(most, len(offsets)))
+    return np.unique(offsets[picks.round().astype(np.intp)])
+
+
+def share_out(
+    positions: FloatArray, knots: FloatArray, period: float | None
+) -> sparse.csr_array:
+    """Return the share of each position that goes to each knot. The first knot is 0."""
+    stops = knots if period is None else np.append(knots, period)
+    places = np.interp(positions, stops, np.arange(len(stops)))
+    below = places.astype(np.intp)
+    places -= below
+    shares = np.column_stack([1 - places, places]).ravel()
+    ends = np.column_stack([below, below + 1]).ravel() % len(knots)
+    starts = np.arange(0, len(ends) + 1, 2)
+    matrix = sparse.csr_array((shares, ends, starts), (len(places), len(knots)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def project(X: Rows, shares: sparse.csr_array) -> FloatArray:
+    """Return `X @ shares` as a C-contiguous array."""
+    if not isinstance(X, np.ndarray):
+        return (X @ shares).toarray()
+    projected, transposed = np.empty((len(X), shares.shape[1])), shares.T
+    # In pieces that fit the cache, since SciPy copies the transposed factor.
+    step = _CACHE_BYTES // X[0].nbytes + 1
+    for start in range(0, len(X), step):
+        projected[start : start + step] = (transposed @ X[start : start + step].T).T
+    return projected
