@@ -1,12 +1,20 @@
 # A convex, piecewise linear function of one variable, held as its breakpoints.
+#
+# There are two ways to hold them. Sorted stacks are the faster while each new point
+# lies near the last in rank, as it does in most data. A heap bounds the worst case.
 
 cdef struct Breakpoint:
     double place
     double weight  # by how much the slope rises there
 
+# The points on one side of the newest, from the outermost at `base` inwards.
+cdef struct Stack:
+    Breakpoint* base
+    Breakpoint* top  # one past the innermost
+
 # An interval heap. Slots 2j and 2j + 1 hold the least and the greatest place of the
 # subtree of node j, so either end can be taken in O(log size).
-cdef struct Breakpoints:
+cdef struct Heap:
     Breakpoint* slots
     Py_ssize_t size
 
@@ -19,7 +27,35 @@ cdef inline bint is_beyond(Breakpoint a, Breakpoint b, int end) noexcept nogil:
     return a.place > b.place if end == HIGH else a.place < b.place
 
 
-cdef inline void add_breakpoint(Breakpoints* heap, Breakpoint new) noexcept nogil:
+cdef inline Py_ssize_t hand_over(
+    Stack* source, Stack* target, Breakpoint new, int end
+) noexcept nogil:
+    """Move the points that lie beyond `new` to the stack at that end; count them."""
+    cdef Breakpoint* before = target.top
+    while source.top != source.base and is_beyond(source.top[-1], new, end):
+        source.top -= 1
+        target.top[0] = source.top[0]
+        target.top += 1
+    return target.top - before
+
+
+cdef inline double push_and_flatten(Stack* stack, Breakpoint new) noexcept nogil:
+    """Push a point, take its weight off the outer end, and return where that ended."""
+    cdef double place, weight = new.weight
+    stack.top[0] = new
+    stack.top += 1
+    while True:
+        place = stack.base.place
+        if stack.base.weight > weight:
+            stack.base.weight -= weight
+            return place
+        weight -= stack.base.weight
+        stack.base += 1
+        if weight == 0 or stack.base == stack.top:
+            return place
+
+
+cdef inline void add_to_heap(Heap* heap, Breakpoint new) noexcept nogil:
     cdef Breakpoint* slots = heap.slots
     cdef Py_ssize_t slot = heap.size, rival
     heap.size += 1
@@ -52,7 +88,7 @@ cdef inline void sift_up(
     slots[slot] = new
 
 
-cdef inline double flatten(Breakpoints* heap, double weight, int end) noexcept nogil:
+cdef inline double flatten(Heap* heap, double weight, int end) noexcept nogil:
     """Take `weight` off the slope at one end; return the outermost place left."""
     cdef Breakpoint* slots = heap.slots
     while heap.size > 1 and slots[end].weight <= weight:
@@ -64,7 +100,7 @@ cdef inline double flatten(Breakpoints* heap, double weight, int end) noexcept n
     return slots[end].place
 
 
-cdef inline void drop_outermost(Breakpoints* heap, int end) noexcept nogil:
+cdef inline void drop_outermost(Heap* heap, int end) noexcept nogil:
     cdef Breakpoint* slots = heap.slots
     cdef Py_ssize_t slot = end, size = heap.size - 1, child, sibling
     cdef Breakpoint moved = slots[size]

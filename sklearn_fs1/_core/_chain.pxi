@@ -12,6 +12,9 @@ from libc.stdint cimport uint64_t
 
 include "_breakpoints.pxi"
 
+cdef enum:
+    MOVES_PER_HEAP_STEP = 96  # what costs about the same
+
 cdef struct Chain:
     Py_ssize_t n
     double penalty  # infinite if mass is conserved
@@ -23,7 +26,7 @@ cdef struct Chain:
     # Scratch. These, `surplus` and `lost` have room for two laps.
     double* floor
     double* gap_of_laps
-    Breakpoint* points
+    Breakpoint* points  # four for each node of those
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
@@ -147,36 +150,60 @@ cdef void conserving_potential(const Chain* chain, double* out) noexcept nogil:
 cdef void choose_losses(
     Chain* chain, const double* gap, Py_ssize_t n, double first, double last
 ) noexcept nogil:
-    """Set the best `lost` from `first`, before node 0, to `last`, after node n - 1.
+    """Set the best `lost` from `first`, before node 0, to `last`, after node n - 1."""
+    cdef Py_ssize_t i
+    if not bracket_losses(chain, gap, n, first, False):
+        bracket_losses(chain, gap, n, first, True)
+    chain.lost[n - 1] = last
+    for i in range(n - 2, -1, -1):
+        chain.lost[i] = last = clip(last, chain.floor[i], chain.lost[i])
+
+
+cdef inline bint bracket_losses(
+    Chain* chain, const double* gap, Py_ssize_t n, double first, bint use_heap
+) noexcept nogil:
+    """Find between which floor and ceiling each `lost` may follow the next one.
 
     The least cost so far is convex in the next `lost`. An edge adds a breakpoint to it.
     The node after it caps the slopes at the penalty: beyond the outermost breakpoints
     left, it is cheaper to stop there and have that node make up the difference.
+
+    The ceilings go to `lost`. Returns False if the heap would be faster.
     """
     cdef const double* surplus = chain.surplus
     cdef double* floor = chain.floor
     cdef double* ceiling = chain.lost
+    cdef Breakpoint* lows = chain.points
+    cdef Breakpoint* highs = chain.points + 2 * n
+    cdef Stack low = Stack(lows, lows + 1), high = Stack(highs, highs)
+    cdef Heap heap = Heap(lows, 1)
+    cdef Breakpoint new
     cdef double length = 0, reach = 2 * chain.penalty
-    cdef Breakpoints heap = Breakpoints(chain.points, 1)
-    cdef Py_ssize_t i
-    heap.slots[0] = Breakpoint(first, reach)
+    cdef Py_ssize_t i, n_moves = 0
+    lows[0] = Breakpoint(first, reach)
     for i in range(n - 1):
         length += gap[i]
         if i < n - 2 and surplus[i + 1] == surplus[i]:  # An empty node joins its edges.
             floor[i], ceiling[i] = -INFINITY, INFINITY
             continue
         if length >= reach:  # Nothing crosses, so all before is settled.
-            heap.size, heap.slots[0] = 1, Breakpoint(surplus[i], reach)
+            low, high, heap.size = Stack(lows, lows + 1), Stack(highs, highs), 1
+            lows[0] = Breakpoint(surplus[i], reach)
             floor[i] = ceiling[i] = surplus[i]
-        else:
-            add_breakpoint(&heap, Breakpoint(surplus[i], 2 * length))
+        elif use_heap:
+            add_to_heap(&heap, Breakpoint(surplus[i], 2 * length))
             floor[i] = flatten(&heap, length, LOW)
             ceiling[i] = flatten(&heap, length, HIGH)
+        else:
+            new = Breakpoint(surplus[i], length)
+            n_moves += hand_over(&low, &high, new, HIGH)
+            n_moves += hand_over(&high, &low, new, LOW)
+            if n_moves > MOVES_PER_HEAP_STEP * (i + n // 8):
+                return False
+            floor[i] = push_and_flatten(&low, new)
+            ceiling[i] = push_and_flatten(&high, new)
         length = 0
-
-    chain.lost[n - 1] = last
-    for i in range(n - 2, -1, -1):
-        chain.lost[i] = last = clip(last, floor[i], ceiling[i])
+    return True
 
 
 cdef void penalized_potential(

@@ -11,9 +11,11 @@ include "_interrupt.pxi"
 include "_chain.pxi"
 
 cdef enum:
-    SCRATCH_PER_NODE = 13  # doubles
+    SCRATCH_PER_NODE = 25  # doubles
     NODES_PER_TURN = 2048  # what a thread takes at a time
     WORK_PER_NODE = 8  # in the units of `Interrupt.count`
+
+cdef double[2] AS_FLOAT = [0, 1]
 
 
 @cython.final
@@ -21,16 +23,18 @@ cdef class Rows:
     """A C-contiguous array, or a CSR array with sorted indices and no repeats."""
 
     cdef const double[::1] data
+    cdef const double[::1] places  # rising; looking them up would miss the cache
     cdef const Py_ssize_t[::1] cells, starts
     cdef Py_ssize_t longest
     cdef bint is_sparse
 
-    def __init__(self, X):
+    def __init__(self, X, coords, direction):
         self.is_sparse = not isinstance(X, np.ndarray)
         if self.is_sparse:
             self.data = np.ascontiguousarray(X.data)
             self.cells = np.ascontiguousarray(X.indices, np.intp)
             self.starts = np.ascontiguousarray(X.indptr, np.intp)
+            self.places = direction * coords[X.indices]
             self.longest = np.diff(X.indptr).max(initial=0)
         else:
             self.data, self.longest = X.ravel(), X.shape[1]
@@ -44,16 +48,20 @@ cdef class LineSolver:
     """
 
     cdef Rows X, Y
-    cdef const double[::1] coords, gaps
-    cdef double seam, penalty
+    cdef const double[::1] gaps
+    cdef double seam, penalty, first_place, last_place
     cdef Py_ssize_t n_nodes, n_cells, pairs_per_turn
     cdef double[:, ::1] scratch
     cdef int n_threads
     cdef Interrupt interrupt
 
     def __init__(self, X, Y, coords, gaps, seam, penalty, n_threads, cancel):
-        self.X, self.Y, self.coords, self.gaps = Rows(X), Rows(Y), coords, gaps
-        self.seam, self.penalty, self.n_cells = seam, penalty, self.coords.shape[0]
+        self.n_cells, self.gaps = len(coords), gaps
+        self.seam, self.penalty = seam, penalty
+        direction = 1 if coords[0] < coords[self.n_cells - 1] else -1
+        self.first_place = direction * coords[0]
+        self.last_place = direction * coords[self.n_cells - 1]
+        self.X, self.Y = Rows(X, coords, direction), Rows(Y, coords, direction)
         self.n_nodes = min(self.X.longest + self.Y.longest + 1, self.n_cells)
         self.pairs_per_turn = NODES_PER_TURN // self.n_nodes + 1
         self.n_threads, self.interrupt = n_threads, Interrupt(cancel)
@@ -122,7 +130,7 @@ cdef class LineSolver:
         chain.floor, chain.gap_of_laps = scratch + 2 * room, scratch + 3 * room
         chain.points = <Breakpoint*>(scratch + 4 * room)
         if self.X.is_sparse:
-            self.merge_rows(row, col, &chain, scratch + 6 * room)
+            self.merge_rows(row, col, &chain, scratch + 12 * room)
         else:
             self.subtract_rows(row, col, &chain)
         if chain.n == 0:
@@ -163,33 +171,31 @@ cdef class LineSolver:
         """Make a node of each cell that either row stores."""
         cdef Py_ssize_t i = self.X.starts[row], i_end = self.X.starts[row + 1]
         cdef Py_ssize_t j = self.Y.starts[col], j_end = self.Y.starts[col + 1]
-        cdef Py_ssize_t n = 0, u_cell, v_cell
+        cdef const Py_ssize_t* u_cells = &self.X.cells[0] if i < i_end else NULL
+        cdef const Py_ssize_t* v_cells = &self.Y.cells[0] if j < j_end else NULL
+        cdef Py_ssize_t n = 0, in_u, in_v
         cdef double* surplus = chain.surplus
         cdef double* place = chain.floor
         cdef double total = 0
-        cdef double[2] is_taken = [0, 1]  # a look-up, since a branch would be a toss-up
-        while i < i_end and j < j_end:
-            u_cell, v_cell = self.X.cells[i], self.Y.cells[j]
-            total += (
-                is_taken[u_cell <= v_cell] * self.X.data[i]
-                - is_taken[v_cell <= u_cell] * self.Y.data[j]
-            )
-            surplus[n], place[n] = total, self.coords[min(u_cell, v_cell)]
-            i += u_cell <= v_cell
-            j += v_cell <= u_cell
+        while i < i_end and j < j_end:  # without a branch, which would be a toss-up
+            in_u, in_v = u_cells[i] <= v_cells[j], v_cells[j] <= u_cells[i]
+            total += AS_FLOAT[in_u] * self.X.data[i] - AS_FLOAT[in_v] * self.Y.data[j]
+            surplus[n], place[n] = total, min(self.X.places[i], self.Y.places[j])
+            i += in_u
+            j += in_v
             n += 1
         for i in range(i, i_end):
             total += self.X.data[i]
-            surplus[n], place[n] = total, self.coords[self.X.cells[i]]
+            surplus[n], place[n] = total, self.X.places[i]
             n += 1
         for j in range(j, j_end):
             total -= self.Y.data[j]
-            surplus[n], place[n] = total, self.coords[self.Y.cells[j]]
+            surplus[n], place[n] = total, self.Y.places[j]
             n += 1
 
         for i in range(n - 1):
-            gap[i] = fabs(place[i + 1] - place[i])
+            gap[i] = place[i + 1] - place[i]
         chain.n, chain.gap, chain.seam = n, gap, self.seam
         if n:
-            chain.seam += fabs(place[0] - self.coords[0])
-            chain.seam += fabs(self.coords[self.n_cells - 1] - place[n - 1])
+            chain.seam += place[0] - self.first_place
+            chain.seam += self.last_place - place[n - 1]
