@@ -10,6 +10,7 @@ if util.find_spec("._core._machine", __name__) is None:
         "`pip install --no-build-isolation --editable .`."
     )
 
+from ._align import align_histograms
 from ._bounds import W1Bounds, w1_bounds
 from ._dispatch import RuntimeInfo, runtime_info
 from ._display import TransportDisplay
@@ -34,6 +35,7 @@ __all__ = [
     "WassersteinKMedoids",
     "WassersteinNeighborsTransformer",
     "WassersteinTransformer",
+    "align_histograms",
     "kernel_operator",
     "paired_w1_distances",
     "pairwise_w1_distances",

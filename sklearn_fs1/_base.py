@@ -1,10 +1,12 @@
 """What the estimators share: their input, their solver and their tags."""
 
 import inspect
+import math
 from dataclasses import replace
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -14,29 +16,48 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._engine._blocks import PairSolver
-from ._grid import FloatArray, GridLike
-from ._input._arrays import as_collection
-from ._input._histograms import check_no_overflow, check_on_empty, to_histograms
-from ._input._labels import check_same_labels, column_labels
-from ._input._options import Epsilon, resolve_options
+from ._grid import GridLike
+from ._input._arrays import RealData, as_collection
+from ._input._containers import is_frame
+from ._input._histograms import Rows, check_no_overflow, check_on_empty, to_rows
+from ._input._labels import ANY_GRID, Labels, check_labels, find_labels
+from ._input._options import Epsilon, SolverOptions, resolve_options
+from ._input._shapes import grid_of_rows
 
 
-def record_features(estimator: BaseEstimator, X: Any, array: NDArray[Any]) -> None:
+def record_features(estimator: BaseEstimator, X: Any, array: RealData) -> None:
     """Note the number of cells in X, whose values are `array`, and their labels."""
     validate_data(estimator, _as_table(X, array), skip_check_array=True)
     # scikit-learn keeps only labels that are text, but bins often have numbers.
-    estimator._column_labels = column_labels(X)
+    found = find_labels(X, "X", ANY_GRID, rows=True)
+    labels = next(
+        (each for each in found.values() if each.columns or each.axes), Labels()
+    )
+    estimator._column_labels = labels.columns
+    estimator._cell_labels = labels.dims, labels.axes
 
 
-def check_features(estimator: BaseEstimator, X: Any, array: NDArray[Any]) -> None:
-    """Refuse X if its cells are not those that `record_features` saw."""
+def check_features(
+    estimator: BaseEstimator, X: Any, array: RealData, grid: GridLike = ANY_GRID
+) -> None:
+    """Object if the cells of X are not those that `record_features` saw."""
     validate_data(estimator, _as_table(X, array), reset=False, skip_check_array=True)
-    seen = getattr(estimator, "_column_labels", None)
-    check_same_labels(seen, column_labels(X), "the data seen by fit", "X")
+    columns = getattr(estimator, "_column_labels", None)
+    # An older pickle holds an Arrow table's printed data in place of its names.
+    if columns and str(columns[0]).startswith("[\n"):
+        columns = None
+    seen = Labels(columns, *getattr(estimator, "_cell_labels", ()))
+    check_labels({"the data seen by fit": seen} | find_labels(X, "X", grid, rows=True))
 
 
-def _as_table(X: Any, array: NDArray[Any]) -> Any:
-    return X if hasattr(X, "columns") else array.reshape(len(array), -1)
+def _as_table(X: Any, array: RealData) -> Any:
+    if is_frame(X):
+        return X
+    return (
+        array
+        if array.ndim == 2
+        else np.broadcast_to(0, (len(array), math.prod(array.shape[1:])))
+    )
 
 
 class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -58,47 +79,50 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     _fitted_mass_penalty: float | None = None
 
     def _begin_fit(
-        self, X: ArrayLike, array: NDArray[Any]
-    ) -> tuple[FloatArray, PairSolver]:
+        self, X: ArrayLike, array: RealData, references: ArrayLike | None = None
+    ) -> tuple[Rows, PairSolver]:
         """Check the data and the shared options; return flat rows and a solver."""
-        on_empty = check_on_empty(self.on_empty)
-        rows, grid = to_histograms(
-            array, X, self.grid, "X", on_empty, self.mass_penalty is None
-        )
-        record_features(BaseEstimator(), X, rows)  # Fail now, not after the work.
         options = resolve_options(
-            grid,
+            grid_of_rows(array.shape, self.grid, "X"),
             self.epsilon,
             self.cancel_shared,
             self.tol,
             self.max_iter,
             self.mass_penalty,
         )
-        check_no_overflow(options, rows)
+        rows = self._to_rows(array, X, "X", options)
+        record_features(BaseEstimator(), X, rows)  # Fail now, not after the work.
+        check_labels(
+            find_labels(X, "X", self.grid, rows=True)
+            | find_labels(references, "references", self.grid, rows=True)
+        )
         return rows, PairSolver(options, self.n_jobs, self.verbose)
 
-    def _finish_fit(
-        self, X: ArrayLike, rows: FloatArray, solver: PairSolver | None
-    ) -> None:
+    def _to_rows(
+        self, array: RealData, source: object, name: str, options: SolverOptions
+    ) -> Rows:
+        grid_of_rows(array.shape, options.grid, name)
+        on_empty = check_on_empty(self.on_empty)
+        rows = to_rows(array, source, name, on_empty, options.mass_penalty is None)
+        check_no_overflow(options, rows)
+        return rows
+
+    def _finish_fit(self, X: ArrayLike, rows: Rows, solver: PairSolver | None) -> None:
         record_features(self, X, rows)
         self.grid_: Any = solver and solver.options.grid
         self.epsilon_: Any = solver and solver.options.epsilon
         self._fitted_mass_penalty = solver.options.mass_penalty if solver else None
 
-    def _begin_query(self, X: ArrayLike) -> tuple[FloatArray, PairSolver]:
+    def _begin_query(self, X: ArrayLike) -> tuple[Rows, PairSolver]:
         """Check new data against the fit; return flat rows and a solver."""
         check_is_fitted(self)
         array = as_collection(X, "X")
-        # For images, an error that names both shapes says more than a count of cells.
-        if array.ndim == 2:
-            check_features(self, X, array)
-        on_empty = check_on_empty(self.on_empty)
+        # Naming both shapes says more than a count of cells, unless all are flat.
+        if array.ndim > 2 or array.shape == self.grid_.shape:
+            grid_of_rows(array.shape, self.grid_, "X")
+        check_features(self, X, array, None if self.grid is None else self.grid_)
         solver = self._fitted_solver()
-        rows, _ = to_histograms(
-            array, X, self.grid_, "X", on_empty, self.mass_penalty is None
-        )
-        check_no_overflow(solver.options, rows)
-        return rows, solver
+        return self._to_rows(array, X, "X", solver.options), solver
 
     def _fitted_solver(self) -> PairSolver:
         options = resolve_options(
@@ -123,7 +147,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
             name: parameter.default
             for cls in reversed(type(self).__mro__)
             if cls.__module__.startswith("sklearn_fs1.")
-            for name, parameter in inspect.signature(cls.__init__).parameters.items()
+            for name, parameter in inspect.signature(cls).parameters.items()
             if parameter.default is not parameter.empty
         }
         super().__setstate__(defaults | state)

@@ -1,9 +1,14 @@
 """The grid on which histograms live."""
 
+import datetime
 import math
 import operator
+import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
 from functools import cached_property, lru_cache
+from numbers import Real
 from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
@@ -12,12 +17,15 @@ from numpy.typing import ArrayLike, NDArray
 FloatArray: TypeAlias = NDArray[np.float64]
 IndexArray: TypeAlias = NDArray[np.intp]
 
-# The spacing of an even axis that starts at 0, or else the positions of its cells.
-_Axis: TypeAlias = float | tuple[float, ...]
+# The spacing of an even axis that starts at 0, or else the positions of its cells as
+# bytes, which are immutable, compact and quick to compare.
+_Axis: TypeAlias = float | bytes
 
 MOST_AXES = 32  # longer than 1; the compiled code has arrays of this size
 _MOST_ARRAY_AXES = 64  # NumPy's limit
 _STATE_VERSION = 2
+_STORED = np.dtype("<f8")
+_MOST_CACHED_GAPS = 2**16
 _SMALLEST_GAP = float(np.finfo(np.float64).tiny)
 
 
@@ -150,7 +158,7 @@ class Grid:
     ) -> None:
         _check_axis_count(shape)
         extent = sum(
-            period or (_span(axis) if isinstance(axis, tuple) else axis * (n - 1))
+            period or _extent(n, axis)
             for n, axis, period in zip(shape, axes, periods, strict=True)
         )
         if not math.isfinite(extent):
@@ -184,7 +192,7 @@ class Grid:
     def coords(self) -> tuple[FloatArray, ...]:
         """Positions of the cells: a read-only array per axis."""
         return tuple(
-            _freeze(np.array(axis) if isinstance(axis, tuple) else axis * np.arange(n))
+            _freeze(_unpack(axis) if isinstance(axis, bytes) else axis * np.arange(n))
             for n, axis in zip(self._shape, self._axes, strict=True)
         )
 
@@ -193,7 +201,9 @@ class Grid:
         """Positive distances between neighbours: a read-only array per axis."""
         return tuple(
             _freeze(
-                abs(np.diff(axis)) if isinstance(axis, tuple) else np.full(n - 1, axis)
+                abs(np.diff(_unpack(axis)))
+                if isinstance(axis, bytes)
+                else np.full(n - 1, axis)
             )
             for n, axis in zip(self._shape, self._axes, strict=True)
         )
@@ -211,7 +221,11 @@ class Grid:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Grid):
             return NotImplemented
-        return self.__getstate__() == other.__getstate__()
+        return (self._shape, self._axes, self._periods) == (
+            other._shape,
+            other._axes,
+            other._periods,
+        )
 
     def __hash__(self) -> int:
         return self._hash
@@ -242,7 +256,8 @@ class Grid:
         if state["version"] > _STATE_VERSION:
             raise ValueError("This Grid was saved by a newer sklearn-fs1. Upgrade it.")
         periods = state.get("periods", (None,) * len(state["shape"]))
-        self._define(state["shape"], state["axes"], periods)
+        axes = tuple(_pack(x) if isinstance(x, tuple) else x for x in state["axes"])
+        self._define(state["shape"], axes, periods)
 
 
 GridLike: TypeAlias = Grid | Sequence[int] | None
@@ -253,15 +268,21 @@ def as_grid(grid: Grid | Sequence[int]) -> Grid:
     if isinstance(grid, Grid):
         return grid
     try:
-        return _unit_grid(*grid)
+        return _unit_grid(*grid) or Grid(grid)
     except TypeError:  # not a flat sequence
         return Grid(grid)
 
 
+def is_worth_caching(grid: Grid) -> bool:
+    """Tell whether a cache may keep a grid alive, with the arrays that it holds."""
+    return sum(grid.shape) <= _MOST_CACHED_GAPS
+
+
 # A callable metric passes the same shape for every pair.
 @lru_cache(maxsize=8, typed=True)
-def _unit_grid(*shape: int) -> Grid:
-    return Grid(shape)
+def _unit_grid(*shape: int) -> Grid | None:
+    grid = Grid(shape)
+    return grid if is_worth_caching(grid) else None
 
 
 def _check_shape(shape: Any) -> tuple[int, ...]:
@@ -371,11 +392,37 @@ def _check_positions(values: ArrayLike, name: str, maker: str) -> FloatArray:
 
 
 def _finite_floats(values: ArrayLike, name: str) -> FloatArray:
-    array = np.asarray(values)
-    is_real = array.dtype.kind in "iuf" and not np.ma.is_masked(values)
-    if not (is_real and np.isfinite(array).all()):
-        raise ValueError(f"{name} must be finite real numbers; got {values!r}.")
-    return array.astype(np.float64)
+    remedy = ""
+    with suppress(OverflowError, ValueError):  # too large, or ragged
+        array = np.asarray(values)
+        if array.dtype.kind == "O" and all(map(_is_number, array.flat)):
+            array = array.astype(np.float64)
+        if array.dtype.kind in "iuf" and not np.ma.is_masked(values):
+            with np.errstate(over="ignore"):
+                array = array.astype(np.float64)
+            if np.isfinite(array).all():
+                return array
+        elif array.size:
+            remedy = _conversion_for(array.flat[0])
+    raise ValueError(
+        f"{name} must be finite real numbers; got {reprlib.repr(values)}.{remedy}"
+    )
+
+
+def _is_number(item: object) -> bool:
+    return isinstance(item, Real | Decimal) and not isinstance(item, np.timedelta64)
+
+
+def _conversion_for(item: object) -> str:
+    if isinstance(item, np.datetime64 | datetime.date):
+        recipe = "Count dates in a unit: (t - t[0]) / np.timedelta64(1, 'D')"
+    elif isinstance(item, np.timedelta64 | datetime.timedelta):
+        recipe = "Count durations in a unit: t / np.timedelta64(1, 'D')"
+    elif hasattr(item, "mid"):
+        recipe = "Take the centres of intervals: [each.mid for each in intervals]"
+    else:
+        return ""
+    return f" {recipe}. For labelled histograms align_histograms does that."
 
 
 def _compact(positions: FloatArray) -> _Axis:
@@ -385,7 +432,20 @@ def _compact(positions: FloatArray) -> _Axis:
         with np.errstate(over="ignore"):
             if np.array_equal(positions, spacing * np.arange(len(positions))):
                 return spacing
-    return tuple(positions.tolist())
+    return _pack(positions)
+
+
+def _pack(positions: ArrayLike) -> bytes:
+    # Adding 0 turns -0.0 into 0.0, so that equal positions have equal bytes.
+    return np.add(positions, 0.0).astype(_STORED).tobytes()
+
+
+def _unpack(axis: bytes) -> FloatArray:
+    return np.frombuffer(axis, _STORED).astype(np.float64, copy=False)
+
+
+def _extent(n: int, axis: _Axis) -> float:
+    return _span(_unpack(axis)) if isinstance(axis, bytes) else axis * (n - 1)
 
 
 def bin_centres(edges: FloatArray) -> FloatArray:
@@ -393,7 +453,7 @@ def bin_centres(edges: FloatArray) -> FloatArray:
     return edges[:-1] / 2 + edges[1:] / 2
 
 
-def _span(positions: FloatArray | tuple[float, ...]) -> float:
+def _span(positions: FloatArray) -> float:
     return abs(float(positions[-1]) - float(positions[0]))
 
 
@@ -405,10 +465,8 @@ def _is_regular(n: int, axis: _Axis, period: float | None) -> bool:
 def _closing_gap(n: int, axis: _Axis, period: float | None) -> float:
     if period is None:
         return math.inf
-    if isinstance(axis, tuple):
-        return period - _span(axis)
     # A subtraction would round, and make an even circle uneven.
-    return axis if _is_regular(n, axis, period) else period - axis * (n - 1)
+    return float(axis) if _is_regular(n, axis, period) else period - _extent(n, axis)
 
 
 def _keyword(name: str, per_axis: tuple[Any, ...], default: object) -> str:

@@ -1,16 +1,17 @@
 """Turning signed signals into histograms."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 
 from ._base import check_features, record_features
 from ._core._masses import scale_to_unit_mass
 from ._grid import FloatArray
-from ._input._arrays import as_collection, check_finite, flat_copy
+from ._input._arrays import RealData, as_collection, check_finite, flat_copy
+from ._input._containers import is_frame
 from ._input._histograms import check_on_empty, fill_empty_rows
 from ._input._options import check_choice, check_real
 
@@ -90,6 +91,13 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array = as_collection(X, "X")
         check_features(self, X, array)
         self._check(X, array)
+        if array.ndim > 2 and self._gives_frames():
+            raise ValueError(
+                f"A frame cannot hold images of shape {array.shape[1:]}, and flat rows "
+                "would pass for 1D signals. Give this step "
+                "set_output(transform='default'), or pass X.reshape(len(X), -1) and "
+                f"give the next step grid={array.shape[1:]}."
+            )
 
         rows = flat_copy(array, "X")
         _rectify(rows, self.method)
@@ -101,7 +109,11 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             rows += 1 / (rows.shape[1] + 1 / delta)
         return rows.reshape(array.shape)
 
-    def _check(self, X: ArrayLike, array: NDArray[Any]) -> None:
+    def _gives_frames(self) -> bool:
+        # scikit-learn has no public way to ask what `set_output` has chosen.
+        return is_frame(clone(self).fit_transform([[0, 1]]))
+
+    def _check(self, X: ArrayLike, array: RealData) -> None:
         check_choice(self.method, "method", ("square", "abs", "clip", "shift"))
         check_real(self.delta, "delta", allow_zero=True)
         check_on_empty(self.on_empty)

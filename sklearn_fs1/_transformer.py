@@ -8,8 +8,7 @@ from ._base import W1Estimator
 from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike
 from ._input._arrays import as_collection
-from ._input._histograms import check_collection, check_no_overflow
-from ._input._labels import check_same_labels, column_labels
+from ._input._histograms import Rows
 from ._input._options import Epsilon
 
 
@@ -104,8 +103,8 @@ class WassersteinTransformer(W1Estimator):
         self
             The fitted transformer.
         """
-        rows, solver = self._begin_fit(X, as_collection(X, "X"))
-        return self._keep(X, self._choose_references(X, rows, solver), solver)
+        rows, solver = self._begin_fit(X, as_collection(X, "X"), self.references)
+        return self._keep(X, self._choose_references(rows, solver), solver)
 
     def transform(self, X: ArrayLike) -> FloatArray:
         """Compute the distance from each row to each reference.
@@ -139,28 +138,20 @@ class WassersteinTransformer(W1Estimator):
         ndarray of shape (n_samples, n_references)
             The distances.
         """
-        rows, solver = self._begin_fit(X, as_collection(X, "X"))
-        references = self._choose_references(X, rows, solver)
+        rows, solver = self._begin_fit(X, as_collection(X, "X"), self.references)
+        references = self._choose_references(rows, solver)
         with solver:
             distances = solver.matrix(rows, references)
         self._keep(X, references, solver)
         return distances
 
-    def _choose_references(
-        self, X: ArrayLike, rows: FloatArray, solver: PairSolver
-    ) -> FloatArray:
+    def _choose_references(self, rows: Rows, solver: PairSolver) -> Rows:
         if self.references is None:
             return rows
-        labels = column_labels(self.references)
-        check_same_labels(column_labels(X), labels, "X", "references")
-        grid, normalize = solver.options.grid, self.mass_penalty is None
-        references, _ = check_collection(
-            self.references, grid, "references", self.on_empty, normalize
-        )
-        check_no_overflow(solver.options, references)
-        return references
+        array = as_collection(self.references, "references")
+        return self._to_rows(array, self.references, "references", solver.options)
 
-    def _keep(self, X: ArrayLike, references: FloatArray, solver: PairSolver) -> Self:
+    def _keep(self, X: ArrayLike, references: Rows, solver: PairSolver) -> Self:
         self._finish_fit(X, references, solver)
         self.references_ = references
         self.n_iter_ = 1

@@ -1,5 +1,6 @@
 py.install_sources(
   '__init__.py',
+  '_align.py',
   '_base.py',
   '_bounds.py',
   '_dispatch.py',

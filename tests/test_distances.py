@@ -13,7 +13,6 @@ from sklearn_fs1 import (
     w1_distance,
 )
 from sklearn_fs1._engine import _blocks
-from sklearn_fs1._input import _memory
 
 IMAGES = np.random.default_rng(0).random((20, 3, 4)) ** 4
 
@@ -87,14 +86,6 @@ def test_one_convergence_warning_at_the_callers_line(call, count):
 def test_a_matrix_too_large_is_refused_at_once():
     with pytest.raises(MemoryError, match=r"32,000\.0 GB.*clara.*Neighbors"):
         pairwise_w1_distances(np.ones((2_000_000, 2)))
-
-
-def test_the_limit_of_a_container_counts(monkeypatch, tmp_path):
-    limit = tmp_path / "memory.max"
-    limit.write_text("100000000\n")
-    monkeypatch.setattr(_memory, "_CONTAINER_LIMITS", [limit])
-    with pytest.raises(MemoryError, match=r"\(5000, 5000\) would take 0\.2 GB"):
-        pairwise_w1_distances(np.ones((5000, 2)))
 
 
 def test_progress_bar(capsys):

@@ -119,6 +119,7 @@ def test_other_shapes_are_refused(estimator, shape):
 
 def test_reordered_numeric_columns_are_refused(estimator):
     frame = pd.DataFrame(IMAGES[:, 0], columns=[0, 5, 18, 25, 45, 65])
+    estimator.set_params(grid=Grid.from_coords(frame.columns))
     with pytest.raises(ValueError, match="is 0 in the data seen by fit but 65 in X"):
         estimator.fit(frame).transform(frame.iloc[:, ::-1])
 

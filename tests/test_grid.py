@@ -1,11 +1,15 @@
 import copy
 import pickle
+import tracemalloc
+from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_fs1 import Grid
+from sklearn_fs1 import Grid, w1_distance
+from sklearn_fs1._grid import as_grid
 
 UNEVEN = Grid.from_coords([9, 4, 3], [-1, 0.5])
 
@@ -44,7 +48,16 @@ def test_grid_is_immutable():
 
 
 @pytest.mark.parametrize(
-    "grid", [Grid((8, 8)), Grid(3, 2), Grid((2, 3), (1, 2)), UNEVEN]
+    "grid",
+    [
+        Grid((8, 8)),
+        Grid(3, 2),
+        Grid((2, 3), (1, 2)),
+        UNEVEN,
+        Grid((3, 1), 0.1, periodic=True),
+        Grid((2, 3), periodic=(False, True)),
+        Grid.from_coords([0, 1, 2], [5, 3], period=(7, None)),
+    ],
 )
 def test_round_trips(grid):
     assert pickle.loads(pickle.dumps(grid)) == grid
@@ -99,3 +112,84 @@ def test_bad_coords(coords, message):
 def test_extent_of_an_even_grid_must_be_finite():
     with pytest.raises(ValueError, match="overflows"):
         Grid(3, 1e308)
+
+
+def test_an_even_circle_closes_with_exactly_its_spacing():
+    grid = Grid((30, 2, 1, 4), spacing=0.1, periodic=(True, True, True, False))
+    assert grid.closing_gaps == (0.1, 0.1, 0.1, np.inf)
+    assert grid.periods == (3, 0.2, 0.1, None)
+    assert [len(gaps) for gaps in grid.gaps] == [29, 1, 0, 3]
+
+
+def test_falling_coords_close_like_rising_ones():
+    grid = Grid.from_coords([350, 20, 10], [0, 1], period=360)
+    assert grid.closing_gaps == (20, 359)
+
+
+def test_periods_tell_grids_apart():
+    hours = Grid(24, periodic=True)
+    assert hours == Grid.from_coords(range(24), period=24)
+    assert len({hours, Grid(24), Grid.from_coords(range(24), period=25)}) == 3
+    assert Grid.from_coords([-1, -0.0]) == Grid.from_coords([-1, 0])
+
+
+def test_cells_sit_between_their_edges():
+    grid = Grid.from_edges([0, 2, 8], [1.7e308, 1.5e308], periodic=(True, False))
+    assert [x.tolist() for x in grid.coords] == [[1, 5], [1.6e308]]
+    assert (grid.periods, grid.closing_gaps) == ((8, None), (4, np.inf))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Grid(3, periodic=360), "True or False.*from_coords"),
+        (lambda: Grid((3, 3), periodic=[True]), "each of the 2 axes"),
+        (lambda: Grid(2, 1e308, periodic=True), "overflows"),
+        (lambda: Grid.from_coords([0, 180, 360], period=360), "longer than the 360"),
+        (lambda: Grid.from_coords([9, 0], period=5), "longer than the 9"),
+        (lambda: Grid.from_coords([0, 1], period=(3, 3)), "each of the 1 axes"),
+        (lambda: Grid.from_edges([0]), "two edges"),
+        (lambda: Grid.from_edges([0, 2, 1]), "edges of axis 0 must strictly"),
+        (lambda: Grid((2,) * 33), "32 longer than 1"),
+        (lambda: w1_distance([1] * 4, [1] * 4, grid=(2, 2) + (1,) * 300), "64 axes"),
+    ],
+)
+def test_bad_periods_edges_and_axis_counts(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
+
+
+@pytest.mark.parametrize("period", [0, -1, np.nan, np.inf, True, "7", [[7]]])
+def test_bad_period(period):
+    with pytest.raises(ValueError, match="positive, finite length"):
+        Grid.from_coords([0], period=period)
+
+
+def test_a_line_may_have_any_number_of_axes():
+    assert w1_distance([1, 0, 0], [0, 0, 1], grid=(3,) + (1,) * 300) == 2
+
+
+def test_numbers_of_any_type_are_coordinates():
+    expected = Grid.from_coords([1, 2.5])
+    assert Grid.from_coords(pd.Index([1, 2.5], dtype=object)) == expected
+    assert Grid.from_coords([1, Decimal("2.5")]) == expected
+
+
+def test_dates_and_intervals_get_a_recipe_that_works():
+    t = pd.to_datetime(["2020-01-01", "2020-01-04"])
+    intervals = pd.IntervalIndex.from_breaks([-1, 1, 5])
+    for given in (t, t - t[0], t.tz_localize("UTC"), intervals):
+        with pytest.raises(ValueError, match="align_histograms") as caught:
+            Grid.from_coords(given)
+        recipe = str(caught.value).split(": ")[-1].split(". For")[0]
+        positions = eval(recipe, {"np": np, "t": given, "intervals": given})
+        assert Grid.from_coords(positions) == Grid(2, spacing=3)
+
+
+def test_large_grids_are_not_kept_alive():
+    tracemalloc.start()
+    for n in range(100_000, 100_008):
+        assert len(as_grid((n,)).gaps[0]) == n - 1
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 100_000

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 
 from sklearn_fs1 import DensityNormalizer
 
@@ -54,3 +55,16 @@ def test_rows_left_without_mass():
 def test_bad_parameters(name, value):
     with pytest.raises(ValueError, match=f"^{name} must be"):
         DensityNormalizer(**{name: value}).fit([[1, 2]])
+
+
+def test_images_cannot_become_a_frame():
+    X = np.ones((2, 3, 4))
+    normalizer = DensityNormalizer().set_output(transform="pandas")
+    with pytest.raises(ValueError, match=r"frame cannot hold .* grid=\(3, 4\)"):
+        normalizer.fit_transform(X)
+    assert normalizer.fit_transform(X.reshape(len(X), -1)).shape == (2, 12)
+    with config_context(transform_output="polars"):
+        with pytest.raises(ValueError, match="frame cannot hold"):
+            DensityNormalizer().fit_transform(X)
+        normalizer.set_output(transform="default")
+        assert normalizer.fit_transform(X).shape == X.shape

@@ -1,6 +1,23 @@
-"""Scaling to unit mass. NumPy's call overhead alone would outlast a small solve."""
+"""Passes over users' data. NumPy's call overhead alone would outlast a small solve."""
 
-from libc.math cimport INFINITY
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_RECORDS_RO,
+    PyBUF_WRITABLE,
+    PyBuffer_IsContiguous,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, strcmp
+
+import numpy as np
+
+cdef enum:
+    LEAF = 32  # the most terms that are added one after another
+
+cdef type array_type = np.ndarray, scalar_type = np.generic
 
 
 def scale_to_unit_mass(double[:, ::1] rows):
@@ -11,35 +28,172 @@ def scale_to_unit_mass(double[:, ::1] rows):
     cdef Py_ssize_t i, n_scaled = 0
     with nogil:
         for i in range(rows.shape[0]):
-            n_scaled += scale_row(&rows[i, 0], rows.shape[1])
+            n_scaled += scale_row(&rows[i, 0], &rows[i, 0], rows.shape[1])
     return n_scaled == rows.shape[0]
 
 
-cdef bint scale_row(double* row, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double total, peak = 0
-    for i in range(n):
-        if not 0 <= row[i] < INFINITY:
-            return False
-        peak = max(peak, row[i])
-    if peak == 0:
-        return False
+def copy_to_unit_mass(array, rows):
+    """Fill float64 `rows` from an array of as many entries, and scale them as above."""
+    # Plain buffers, since making two memoryviews takes longer than scaling a small row.
+    cdef Py_buffer source, target
+    cdef Py_ssize_t i, n_rows, n_scaled = 0, n = rows.shape[rows.ndim - 1]
+    if not get_doubles(array, &source):
+        rows.reshape(array.shape)[...] = array
+        PyObject_GetBuffer(rows, &source, PyBUF_C_CONTIGUOUS)
+    try:
+        PyObject_GetBuffer(rows, &target, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
+        n_rows = min(source.len, target.len) // sizeof(double) // n
+        with nogil:
+            for i in range(n_rows):
+                n_scaled += scale_row(
+                    <double*>source.buf + i * n, <double*>target.buf + i * n, n
+                )
+        PyBuffer_Release(&target)
+    finally:
+        PyBuffer_Release(&source)
+    return n_scaled == n_rows
 
-    # With the peak at 1, the sum can neither overflow nor be subnormal.
-    for i in range(n):
-        row[i] /= peak
-    total = pairwise_sum(row, n)
-    for i in range(n):
-        row[i] /= total
+
+def scale_sparse_to_unit_mass(
+    double[::1] data,
+    const Py_ssize_t[::1] indices,
+    const Py_ssize_t[::1] indptr,
+    Py_ssize_t n_cells,
+):
+    """Scale canonical CSR rows in place, to the very bits of their dense copies."""
+    cdef Py_ssize_t i, start, n, n_scaled = 0
+    cdef double peak
+    with nogil:
+        for i in range(indptr.shape[0] - 1):
+            start, n = indptr[i], indptr[i + 1] - indptr[i]
+            peak = valid_peak(&data[start], n) if n else 0
+            if peak > 0:
+                divide(&data[start], &data[start], n, peak)
+                peak = sparse_sum(&data[start], &indices[start], n, 0, n_cells)
+                divide(&data[start], &data[start], n, peak)
+                n_scaled += 1
+    return n_scaled == indptr.shape[0] - 1
+
+
+def largest_magnitude_sum(const double[:, ::1] rows):
+    """Return the largest sum of magnitudes of a row; infinity if one holds NaN."""
+    cdef Py_ssize_t i, j
+    cdef double total, largest = 0
+    with nogil:
+        for i in range(rows.shape[0]):
+            total = 0
+            for j in range(rows.shape[1]):
+                total += fabs(rows[i, j])
+            largest = max(largest, total) if total < INFINITY else INFINITY
+    return largest
+
+
+cpdef bint is_plain(items, int depth=64) except -1:
+    """Tell whether nested lists and tuples hold only numbers and bare arrays."""
+    for item in items:
+        if isinstance(item, (float, int)) or type(item) is array_type:
+            continue
+        if isinstance(item, (list, tuple)):
+            if depth == 0 or not is_plain(item, depth - 1):
+                return False
+        elif not isinstance(item, scalar_type):
+            return False
     return True
 
 
-cdef double pairwise_sum(const double* x, Py_ssize_t n) noexcept nogil:
-    """Add by halves, so that the rounding error grows only as log n."""
-    cdef Py_ssize_t i, half = n // 2
+cdef bint get_doubles(array, Py_buffer* view) except -1:
+    """Take the array's buffer if it can be read as a C array of doubles."""
+    if array.itemsize != sizeof(double):
+        return False
+    PyObject_GetBuffer(array, view, PyBUF_RECORDS_RO)
+    # An unaligned or byte-swapped array has a prefix in its format.
+    if strcmp(view.format, "d") == 0 and PyBuffer_IsContiguous(view, b"C"):
+        return True
+    PyBuffer_Release(view)
+    return False
+
+
+cdef bint scale_row(const double* source, double* row, Py_ssize_t n) noexcept nogil:
+    cdef double peak = valid_peak(source, n)
+    if peak == 0:
+        if row != source:
+            memcpy(row, source, n * sizeof(double))
+        return False
+    # With the peak at 1, the sum can neither overflow nor be subnormal.
+    divide(row, row, n, divide_and_sum(source, row, n, peak))
+    return True
+
+
+cdef double valid_peak(const double* x, Py_ssize_t n) noexcept nogil:
+    """Return the largest value, or 0 if any is negative or not finite."""
+    # As integers, masses keep their order and everything else comes after them.
+    cdef uint64_t bits, first = 0, second = 0
+    cdef Py_ssize_t i
+    cdef double peak
+    for i in range((n + 1) // 2):
+        memcpy(&bits, x + i, sizeof(double))
+        first = max(first, bits)
+        memcpy(&bits, x + n // 2 + i, sizeof(double))
+        second = max(second, bits)
+    bits = max(first, second)
+    memcpy(&peak, &bits, sizeof(double))
+    if 0 < peak < INFINITY:
+        return peak
+
+    peak = 0  # -0.0 comes after them too, but is a mass.
+    for i in range(n):
+        if not 0 <= x[i] < INFINITY:
+            return 0
+        peak = max(peak, x[i])
+    return peak
+
+
+cdef inline void divide(
+    const double* x, double* out, Py_ssize_t n, double divisor
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double first, second
+    for i in range(n // 2):  # Two at a time share one vector division.
+        first, second = x[2 * i] / divisor, x[2 * i + 1] / divisor
+        out[2 * i], out[2 * i + 1] = first, second
+    if n % 2:
+        out[n - 1] = x[n - 1] / divisor
+
+
+cdef double divide_and_sum(
+    const double* x, double* out, Py_ssize_t n, double divisor
+) noexcept nogil:
+    """Add the quotients by halves, so that the rounding error grows only as log n."""
+    cdef Py_ssize_t half = n // 2
+    cdef double left
+    if n <= LEAF:
+        divide(x, out, n, divisor)
+        return running_sum(out, n)
+    left = divide_and_sum(x, out, half, divisor)
+    return left + divide_and_sum(x + half, out + half, n - half, divisor)
+
+
+cdef double sparse_sum(
+    const double* x,
+    const Py_ssize_t* cells,
+    Py_ssize_t n,
+    Py_ssize_t first_cell,
+    Py_ssize_t n_cells,
+) noexcept nogil:
+    """Add stored entries by the same halves of their cells as `divide_and_sum`."""
+    cdef Py_ssize_t k = 0, half = n_cells // 2
+    if n_cells <= LEAF or n <= 2:
+        return running_sum(x, n)
+    while k < n and cells[k] < first_cell + half:
+        k += 1
+    return sparse_sum(x, cells, k, first_cell, half) + sparse_sum(
+        x + k, cells + k, n - k, first_cell + half, n_cells - half
+    )
+
+
+cdef inline double running_sum(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
     cdef double total = 0
-    if n > 32:
-        return pairwise_sum(x, half) + pairwise_sum(x + half, n - half)
     for i in range(n):
         total += x[i]
     return total

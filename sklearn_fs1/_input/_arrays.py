@@ -1,18 +1,32 @@
 """Users' containers as arrays of real numbers."""
 
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Complex, Real
-from typing import Any
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from .._grid import FloatArray
-from ._labels import locate
+from .._core._masses import is_plain
+from .._grid import FloatArray, IndexArray
+from ._containers import (
+    column_names,
+    is_binned,
+    is_frame,
+    is_numpy_histogram,
+    name_entry,
+    nested_arrays,
+)
 from ._memory import allocate
+from ._sparse import canonical, densify, write_dense
+
+# A dense array of some real dtype, or a SciPy sparse one.
+RealData: TypeAlias = Any
 
 _REAL_TYPES = (Real, Decimal, np.bool_)
+_DEEPEST_LIST = 64
 
 
 def check_distances(array: NDArray[Any], source: object) -> FloatArray:
@@ -40,72 +54,172 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
     return np.full(n_rows, weights, dtype=np.float64)
 
 
-def as_collection(X: ArrayLike, name: str) -> NDArray[Any]:
-    """Return at least one row of real numbers, without a copy where possible."""
-    array = as_real_array(X, name)
+def as_collection(X: Any, name: str) -> RealData:
+    """Return at least one row: dense and uncopied where possible, or canonical CSR."""
+    if isinstance(X, list | tuple) and X and all(map(_is_sparse_row, X)):
+        X = _stack_rows(X, name)
+    array = as_real_data(X, name)
     if array.ndim < 2:
         raise ValueError(
             f"{name} must hold one histogram per row, but has shape {array.shape}. "
-            f"Reshape your data: a single histogram is [{name}]."
+            f"Reshape your data: a single histogram is [{name}]. For one pair, and as "
+            "a scikit-learn metric=, use w1_distance."
         )
-    if array.size == 0:
-        missing = "feature(s)" if len(array) else "sample(s)"
+    if 0 in array.shape:
+        missing = "feature(s)" if array.shape[0] else "sample(s)"
         raise ValueError(
             f"{name} has 0 {missing} (shape={array.shape}) while a minimum of 1 is "
             "required."
         )
+    if isinstance(array, np.ndarray):
+        return array
+    return canonical(array) if array.ndim == 2 else densify(array, name)
+
+
+def as_real_data(values: Any, name: str) -> RealData:
+    """Do as `as_real_array`, but leave sparse data as it is."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values
+    if sparse.issparse(values):
+        _check_real_dtype(values.dtype, name)
+        return values
+    if isinstance(values, list | tuple):
+        if values and all(map(sparse.issparse, values)):
+            return _stack_images(values, name)
+    elif (items := nested_arrays(values)) is not None:
+        return as_real_data(items, name)
+
+    bare = _unwrap(values, name, ())
+    try:
+        array = np.asarray(bare)
+    except ValueError as error:
+        _refuse_ragged(values, name, error)
+    if array.dtype.kind in "OSU":
+        return _objects_to_floats(np.asarray(bare, dtype=object), values, name)
+    _check_real_dtype(array.dtype, name)
     return array
 
 
 def as_real_array(values: Any, name: str) -> NDArray[Any]:
     """Return a dense array of some real dtype, without a copy where possible."""
-    if type(values) is np.ndarray and values.dtype.kind in "biuf":
-        return values
-    if sparse.issparse(values):
-        return _densify(values, name)
-    _check_no_dates(values, name)
-    try:
-        # np.asarray would drop the mask, also that of each array in a list.
-        keep_mask = isinstance(values, np.ma.MaskedArray | list | tuple)
-        array = np.ma.asarray(values) if keep_mask else np.asarray(values)
-    except ValueError as error:
-        raise ValueError(
-            f"{name} is not a rectangular array. Put all histograms on one grid."
-        ) from error
-    if np.ma.is_masked(array):
-        place = locate(np.ma.getmaskarray(array), values, name)
-        raise ValueError(f"Masked value in {place}. Fill it, as with .filled(0).")
-    array = np.asarray(array)
-    if array.dtype.kind in "OSU":
-        return _objects_to_floats(values, name)
-    _check_real_dtype(array.dtype, name)
-    return array
+    data = as_real_data(values, name)
+    return data if isinstance(data, np.ndarray) else densify(data, name)
 
 
-def flat_copy(array: NDArray[Any], name: str) -> FloatArray:
+def flat_copy(array: RealData, name: str) -> FloatArray:
     """Copy a collection to C-contiguous float64 rows."""
-    rows = allocate(array.shape, f"A float64 copy of {name}", "Pass fewer rows.")
+    if sparse.issparse(array):
+        return densify(array, name)
+    rows = empty_rows(array.shape, name)
     rows[...] = array
     return rows.reshape(len(rows), -1)
 
 
-def check_finite(array: NDArray[Any], source: object, name: str) -> None:
+def empty_rows(shape: tuple[int, ...], name: str) -> FloatArray:
+    """Make room for a float64 copy."""
+    return allocate(shape, f"A float64 copy of {name}", "Pass fewer rows.", np.empty)
+
+
+def dense_rows(array: RealData, which: IndexArray) -> FloatArray:
+    """Copy some rows of a collection to a float64 array."""
+    rows = array[which]
+    return densify(rows, "X") if sparse.issparse(rows) else rows.astype(np.float64)
+
+
+def check_finite(array: RealData, source: object, name: str) -> None:
     """Refuse NaN and infinity. `source` is the user's object, for its labels."""
     # Reductions need no temporary array, and NaN propagates through them.
-    extremes = (float(array.min()), float(array.max()))
+    extremes = float(array.min()), float(array.max())
     if not np.isfinite(extremes).all():
-        place = locate(~(abs(array) <= np.finfo(np.float64).max), source, name)
-        raise ValueError(f"NaN or infinity in {place}. Fill it in or drop the row.")
+        index = _first(array, lambda x: ~(abs(x) <= np.finfo(np.float64).max))
+        remedy = (
+            "If NaN means that nothing is there, as in a masked map or a joined table, "
+            "replace it by 0 with np.nan_to_num or .fillna(0). If the value is "
+            "unknown, fill it in or leave the histogram out."
+            if np.isnan(extremes).any()
+            else "Look for a division by 0 or an overflow in how it was computed."
+        )
+        place = name_entry(index, source, name)
+        raise ValueError(f"NaN or infinity in {place}. {remedy}")
 
 
-def check_non_negative(
-    array: NDArray[Any], source: object, name: str, remedy: str
-) -> None:
+def check_non_negative(array: RealData, source: object, name: str, remedy: str) -> None:
     """Refuse NaN, infinity and negative values."""
     check_finite(array, source, name)
     if array.min() < 0:
-        place = locate(array < 0, source, name)
+        place = name_entry(_first(array, lambda x: x < 0), source, name)
         raise ValueError(f"Negative values in data, first in {place}. {remedy}")
+
+
+def _first(array: RealData, is_bad: Callable[[Any], Any]) -> tuple[int, ...]:
+    """Return the index of the first bad entry of a dense array or of CSR rows."""
+    if sparse.issparse(array):
+        k = is_bad(array.data).argmax()
+        return int(array.indptr.searchsorted(k, "right")) - 1, int(array.indices[k])
+    return tuple(map(int, np.unravel_index(is_bad(array).argmax(), array.shape)))
+
+
+def _unwrap(values: Any, name: str, at: tuple[int, ...]) -> Any:
+    """Take off, at any depth of lists, what `np.asarray` would drop or misread."""
+    if isinstance(values, list | tuple):
+        if is_plain(values):
+            return values
+        if len(at) == _DEEPEST_LIST:
+            raise ValueError(f"The lists in {name} are nested too deeply for an array.")
+        return [_unwrap(item, name, (*at, i)) for i, item in enumerate(values)]
+    if sparse.issparse(values):
+        return as_real_array(values, name)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        index = at + _first(np.ma.getmaskarray(values), np.asarray)
+        raise ValueError(
+            f"Masked value in {name_entry(index, None, name)}. If masked cells hold "
+            "no mass, pass .filled(0)."
+        )
+    if is_binned(values):
+        if values.kind != "COUNT":
+            raise ValueError(
+                f"{name} is a profile: it holds the mean of a quantity in each bin, "
+                "not a mass. Pass its .counts(), or its .values() if those are meant."
+            )
+        return values.values()
+    if is_frame(values):
+        _check_no_dates(values, name)
+    return values
+
+
+def _is_sparse_row(item: Any) -> bool:
+    return sparse.issparse(item) and item.shape[:-1] in ((), (1,))
+
+
+def _stack_rows(rows: Any, name: str) -> sparse.csr_array:
+    if len({row.shape[-1] for row in rows}) > 1:
+        _refuse_ragged(rows, name)
+    return sparse.vstack([canonical(as_real_data(row, name)) for row in rows])
+
+
+def _stack_images(images: Any, name: str) -> FloatArray:
+    if len({image.shape for image in images}) > 1:
+        _refuse_ragged(images, name)
+    stack = empty_rows((len(images), *images[0].shape), name)
+    for image, out in zip(images, stack, strict=True):
+        write_dense(as_real_data(image, name), out)
+    return stack
+
+
+def _refuse_ragged(values: Any, name: str, cause: Exception | None = None) -> NoReturn:
+    if is_numpy_histogram(values) or (
+        isinstance(values, list | tuple) and any(map(is_numpy_histogram, values))
+    ):
+        raise ValueError(
+            f"{name} holds bin edges beside the counts, as np.histogram returns. Pass "
+            "the counts alone with grid=Grid.from_edges(edges), or give a list of such "
+            "tuples to align_histograms."
+        ) from None
+    raise ValueError(
+        f"{name} is not a rectangular array: its parts differ in length. Bin raw "
+        "samples with np.histogram and one set of edges. Put histograms with different "
+        "cells on one grid with align_histograms."
+    ) from cause
 
 
 def _check_real_dtype(dtype: np.dtype[Any], name: str) -> None:
@@ -114,46 +228,71 @@ def _check_real_dtype(dtype: np.dtype[Any], name: str) -> None:
             f"Complex data not supported: {name} is {dtype}. Take its magnitude."
         )
     if dtype.kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, not {dtype}.")
+        raise ValueError(
+            f"{name} must hold real numbers, not {dtype}: the mass in each cell. Count "
+            "raw observations first, as with value_counts() and align_histograms."
+        )
 
 
-def _check_no_dates(values: Any, name: str) -> None:
-    """Refuse the dates in a polars frame, which it would turn into numbers."""
-    if hasattr(values, "to_numpy") and hasattr(type(values), "schema"):
-        for column, dtype in values.schema.items():
-            if dtype.is_temporal():
+def _check_no_dates(frame: Any, name: str) -> None:
+    """Refuse the dates in a polars or Arrow table, which could turn into numbers."""
+    if hasattr(type(frame), "schema"):
+        for column, dtype in zip(column_names(frame), _dtypes(frame), strict=True):
+            if str(dtype).lower().startswith(("date", "time", "duration")):
                 raise ValueError(
                     f"Column {column!r} of {name} holds {dtype}, not masses. Drop it."
                 )
 
 
-def _densify(matrix: Any, name: str) -> FloatArray:
-    _check_real_dtype(matrix.dtype, name)
-    dense = allocate(matrix.shape, f"A dense copy of {name}", "Pass fewer rows.")
-    # Cast first: duplicate entries of a small integer type could wrap around.
-    return type(matrix)(matrix, dtype=np.float64).toarray(out=dense)
+def _dtypes(frame: Any) -> Any:
+    schema = frame.schema
+    return schema.values() if isinstance(schema, Mapping) else schema.types
 
 
-def _objects_to_floats(values: Any, name: str) -> FloatArray:
+def _objects_to_floats(items: NDArray[Any], source: object, name: str) -> FloatArray:
     """Convert item by item, since NumPy would parse text that looks like a number."""
-    items = np.asarray(values, dtype=object)
     odd_types = {
-        t for t in set(map(type, items.flat)) if not issubclass(t, _REAL_TYPES)
+        t
+        for t in set(map(type, items.flat))
+        if not issubclass(t, _REAL_TYPES) or t is np.timedelta64
     }
     if not odd_types:
-        return items.astype(np.float64)
+        try:
+            return items.astype(np.float64)
+        except OverflowError:
+            raise ValueError(
+                f"A number in {name} is too large for float64. Divide by a constant."
+            ) from None
 
     is_odd = np.reshape([type(item) in odd_types for item in items.flat], items.shape)
-    item, place = items[is_odd][0], locate(is_odd, values, name)
-    if isinstance(item, Complex):
+    index = _first(is_odd, np.asarray)
+    _refuse_item(items[index], name_entry(index, source, name), is_whole=not index)
+
+
+def _refuse_item(item: Any, place: str, is_whole: bool) -> NoReturn:
+    kind = type(item).__name__
+    if isinstance(item, Complex) and not isinstance(item, Real):
         raise ValueError(f"Complex data not supported: {place} is {item!r}.")
-    if item is None or type(item).__name__ == "NAType":
-        raise ValueError(f"Missing value in {place}. Fill it in or drop the row.")
-    if isinstance(item, dict | set | list | tuple):
+    if isinstance(item, Mapping | set | list | tuple | np.ndarray):
+        remedy = (
+            "If its keys are positions, pass a list of such to align_histograms."
+            if isinstance(item, Mapping)
+            else "If a column holds the histograms, pass that column alone."
+        )
         # The type and wording that scikit-learn's estimator checks ask for.
-        raise TypeError(
-            f"{place} is a {type(item).__name__}, but each entry of the argument must "
-            "be neither a string nor a container, only a number."
+        raise (ValueError if isinstance(item, np.ndarray) else TypeError)(
+            f"{place} is a {kind}, but each entry of the argument must be neither a "
+            f"string nor a container, only a number. {remedy}"
+        )
+    if is_whole:
+        raise ValueError(
+            f"{place} is a {kind}, not an array of numbers. Load or collect it first, "
+            "as list() does for a generator."
+        )
+    if item is None or kind == "NAType":
+        raise ValueError(
+            f"Missing value in {place}. If nothing is there, replace it by 0; if it is "
+            "unknown, fill it in or leave the histogram out."
         )
     raise ValueError(
         f"{place} is {item!r}, not a number. Drop columns of text or dates, or move "

@@ -1,48 +1,62 @@
-"""The one path from a user's data to rows of unit mass."""
+"""The one path from a user's data to checked rows.
 
-from typing import Any, NoReturn
+With `normalize` the rows are scaled to unit mass. Without, as for `mass_penalty`, they
+keep their values, which may be signed or all 0.
+"""
+
+import math
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from .._core._masses import scale_to_unit_mass
-from .._grid import FloatArray, Grid, GridLike, as_grid
+from .._core._masses import copy_to_unit_mass, largest_magnitude_sum
+from .._grid import FloatArray, Grid, GridLike
 from ._arrays import (
+    RealData,
     as_collection,
     as_real_array,
+    as_real_data,
     check_finite,
     check_non_negative,
-    flat_copy,
+    empty_rows,
 )
-from ._labels import check_same_labels, column_labels
+from ._labels import check_labels, find_labels
+from ._memory import allocate
 from ._options import SolverOptions, check_choice
+from ._shapes import grid_of_collections, grid_of_pair, grid_of_rows
+from ._sparse import densify, scale_rows, with_uniform_rows, write_dense
 from ._warnings import warn_caller
 
+# Flat float64 histograms: a C-contiguous array, or a canonical CSR array.
+Rows: TypeAlias = Any
+
 _N_ROWS_NAMED = 10
+_NOISE = 1e-6  # of the largest mass; a few roundings in float32
 # Leaves room for the difference of two rows, and for sums of a few such terms.
 _LARGEST_SUM = float(np.finfo(np.float64).max) / 16
+_RESCALE = "Divide the data by a constant, which divides the distances by the same."
 
 
 def check_pair(
     u: ArrayLike, v: ArrayLike, grid: GridLike, normalize: bool = True
 ) -> tuple[FloatArray, FloatArray, Grid]:
-    """Return two histograms as new, flat float64 arrays of unit mass, and the grid."""
-    u_array, v_array = as_real_array(u, "u"), as_real_array(v, "v")
-    check_same_labels(column_labels(u), column_labels(v), "u", "v")
-    grid = _grid_of_pair(u_array.shape, v_array.shape, grid)
-
-    pair = np.empty((2, grid.n_cells))
-    u_flat, v_flat = pair[0], pair[1]
-    u_flat.reshape(u_array.shape)[...] = u_array
-    v_flat.reshape(v_array.shape)[...] = v_array
-    if not normalize:
-        _check_signed(pair[:1], u_array, u, "u")
-        _check_signed(pair[1:], v_array, v, "v")
-    elif not scale_to_unit_mass(pair):
-        _check_masses(u_array, u, "u")
-        _check_masses(v_array, v, "v")
-        _refuse_empty("v" if u_flat.any() else "u")
-    return u_flat, v_flat, grid
+    """Return two histograms as new, flat float64 arrays, and the grid."""
+    u_data, v_data = as_real_data(u, "u"), as_real_data(v, "v")
+    found = grid_of_pair(u_data.shape, v_data.shape, grid)
+    pair = allocate((2, found.n_cells), "The pair", "Use a coarser grid.", np.empty)
+    u_row, v_row = pair[0], pair[1]
+    if not _fill(u_row, u_data, normalize):
+        _refuse_histogram(u_row, u, "u", normalize)
+    if not _fill(v_row, v_data, normalize):
+        _refuse_histogram(v_row, v, "v", normalize)
+    if not (type(u) is type(v) is np.ndarray):
+        check_labels(
+            find_labels(u, "u", grid, rows=False)
+            | find_labels(v, "v", grid, rows=False)
+        )
+    return u_row, v_row, found
 
 
 def check_collection(
@@ -51,31 +65,14 @@ def check_collection(
     name: str = "X",
     on_empty: str = "raise",
     normalize: bool = True,
-) -> tuple[FloatArray, Grid]:
-    """Return histograms as new, flat float64 rows of unit mass, and the grid."""
-    return to_histograms(as_collection(X, name), X, grid, name, on_empty, normalize)
-
-
-def to_histograms(
-    array: NDArray[Any],
-    source: object,
-    grid: GridLike,
-    name: str,
-    on_empty: str,
-    normalize: bool = True,
-) -> tuple[FloatArray, Grid]:
-    """Finish `check_collection` on the array that `as_collection(source)` gave."""
-    grid = as_grid(array.shape[1:] if grid is None else grid)
-    if array.shape[1:] not in (grid.shape, (grid.n_cells,)):
-        _refuse_shape(f"Each row of {name}", array.shape[1:], grid)
-
-    rows = flat_copy(array, name)
-    if not normalize:
-        _check_signed(rows, array, source, name)
-    elif not scale_to_unit_mass(rows):
-        _check_masses(array, source, name)
-        fill_empty_rows(rows, name, on_empty)
-    return rows, grid
+    keep_sparse: bool = False,
+) -> tuple[Rows, Grid]:
+    """Return histograms as new rows, dense unless `keep_sparse`, and the grid."""
+    array = as_collection(X, name)
+    found = grid_of_rows(array.shape, grid, name)
+    rows = to_rows(array, X, name, on_empty, normalize, keep_sparse, reuse=True)
+    check_labels(find_labels(X, name, grid, rows=True))
+    return rows, found
 
 
 def check_collections(
@@ -84,30 +81,68 @@ def check_collections(
     grid: GridLike,
     on_empty: str = "raise",
     normalize: bool = True,
-) -> tuple[FloatArray, FloatArray, Grid]:
+    keep_sparse: bool = False,
+) -> tuple[Rows, Rows, Grid]:
     """Check two collections that must share a grid."""
-    check_same_labels(column_labels(X), column_labels(Y), "X", "Y")
-    X_rows, X_grid = check_collection(X, grid, "X", on_empty, normalize)
-    Y_rows, Y_grid = check_collection(Y, grid, "Y", on_empty, normalize)
-    if X_grid != Y_grid:
-        _refuse_mismatch("The rows of X and Y", X_grid.shape, Y_grid.shape)
-    return X_rows, Y_rows, X_grid
+    X_array, Y_array = as_collection(X, "X"), as_collection(Y, "Y")
+    found = grid_of_collections(X_array.shape, Y_array.shape, grid)
+    X_rows = to_rows(X_array, X, "X", on_empty, normalize, keep_sparse, reuse=True)
+    Y_rows = to_rows(Y_array, Y, "Y", on_empty, normalize, keep_sparse, reuse=True)
+    check_labels(
+        find_labels(X, "X", grid, rows=True) | find_labels(Y, "Y", grid, rows=True)
+    )
+    return X_rows, Y_rows, found
 
 
-def fill_empty_rows(rows: FloatArray, name: str, on_empty: str) -> None:
+def to_rows(
+    array: RealData,
+    source: object,
+    name: str,
+    on_empty: str,
+    normalize: bool,
+    keep_sparse: bool = False,
+    reuse: bool = False,
+) -> Rows:
+    """Check what `as_collection(source)` gave. `reuse` may overwrite a copy."""
+    shape = array.shape[0], math.prod(array.shape[1:])
+    if sparse.issparse(array):
+        rows = array.copy()
+        is_valid = (
+            scale_rows(rows) if normalize else _largest_mass(rows) <= _LARGEST_SUM
+        )
+    else:
+        is_ours = isinstance(source, list | tuple) or sparse.issparse(source)
+        if reuse and is_ours and array.dtype == np.float64 and array.flags.carray:
+            rows = array.reshape(shape)
+        else:
+            rows = empty_rows(shape, name)
+        is_valid = _fill(rows, array, normalize)
+    if not is_valid:
+        _check_values(rows, array, source, name, normalize)
+        rows = fill_empty_rows(rows, name, on_empty)
+    return densify(rows, name) if sparse.issparse(rows) and not keep_sparse else rows
+
+
+def fill_empty_rows(rows: Rows, name: str, on_empty: str) -> Rows:
     """Make rows without mass uniform; `on_empty` is "raise", "warn" or "ignore"."""
-    empty = np.flatnonzero(~rows.any(axis=1))
-    if not empty.size:
-        return
+    is_sparse = sparse.issparse(rows)
+    empty = np.flatnonzero(
+        (np.diff(rows.indptr) if is_sparse else rows.any(axis=1)) == 0
+    )
     listed = ", ".join(map(str, empty[:_N_ROWS_NAMED]))
     if empty.size > _N_ROWS_NAMED:
         listed += f" and {empty.size - _N_ROWS_NAMED} more"
     place = f"{'rows' if empty.size > 1 else 'row'} {listed} of {name}"
     if on_empty == "raise":
-        _refuse_empty(place)
+        _refuse_empty(
+            place, "Drop them, or treat them as uniform with on_empty='warn'."
+        )
     if on_empty == "warn":
         warn_caller(f"No mass in {place}: treated as uniform.")
+    if is_sparse:
+        return with_uniform_rows(rows, empty)
     rows[empty] = 1 / rows.shape[1]
+    return rows
 
 
 def check_on_empty(on_empty: str) -> str:
@@ -115,7 +150,7 @@ def check_on_empty(on_empty: str) -> str:
     return check_choice(on_empty, "on_empty", ("warn", "raise"))
 
 
-def check_no_overflow(options: SolverOptions, *checked: FloatArray) -> None:
+def check_no_overflow(options: SolverOptions, *checked: Rows) -> None:
     """Refuse checked rows whose distances under `mass_penalty` might overflow."""
     if options.mass_penalty is None:
         return
@@ -123,74 +158,56 @@ def check_no_overflow(options: SolverOptions, *checked: FloatArray) -> None:
     if mass * options.mass_penalty > _LARGEST_SUM:
         raise ValueError(
             f"A mass of {mass:.3g} at mass_penalty={options.mass_penalty:.3g} could "
-            "overflow float64. Lower the penalty, or divide the data by a constant, "
-            "which divides the distances by the same."
+            f"overflow float64. {_RESCALE} Or lower the penalty."
         )
 
 
-def _largest_mass(rows: FloatArray) -> float:
-    with np.errstate(over="ignore"):
-        return float(abs(rows).sum(axis=-1).max())
+def _fill(rows: FloatArray, data: RealData, normalize: bool) -> bool:
+    """Copy the data into one row or several, and tell whether all are valid."""
+    if type(data) is not np.ndarray:
+        write_dense(data, rows)
+        data = rows
+    if normalize:
+        return copy_to_unit_mass(data, rows)
+    rows.reshape(data.shape)[...] = data
+    return _largest_mass(rows) <= _LARGEST_SUM
 
 
-def _check_signed(
-    rows: FloatArray, array: NDArray[Any], source: object, name: str
+def _largest_mass(rows: Rows) -> float:
+    if isinstance(rows, np.ndarray):
+        return largest_magnitude_sum(rows.reshape(-1, rows.shape[-1]))
+    return float((abs(rows) @ np.ones(rows.shape[1])).max())
+
+
+def _check_values(
+    rows: Rows, array: RealData, source: object, name: str, normalize: bool
 ) -> None:
-    if not _largest_mass(rows) <= _LARGEST_SUM:
-        check_finite(array, source, name)
-        raise ValueError(
-            f"Sums of {name} would overflow float64. Divide the data by a constant, "
-            "which divides the distances by the same."
+    """Say why rows are not valid, unless it is that some are empty."""
+    check_finite(array, source, name)
+    if not normalize:
+        raise ValueError(f"Sums of {name} would overflow float64. {_RESCALE}")
+    if (rows.min(axis=1) + _NOISE * rows.max(axis=1)).min() >= 0:
+        remedy = f"They are as small as rounding noise: pass np.clip({name}, 0, None)."
+        if sparse.issparse(source):
+            remedy = f"They are as small as rounding noise: pass {name}.maximum(0)."
+    else:
+        remedy = (
+            "If they are noise around a baseline, clip them to 0. If the data is a "
+            "signed signal, set mass_penalty, or make it a density with "
+            "DensityNormalizer, which squares it by default."
         )
-
-
-def _check_masses(array: NDArray[Any], source: object, name: str) -> None:
-    remedy = "Masses cannot be negative: pass signed data through DensityNormalizer."
     check_non_negative(array, source, name, remedy)
 
 
-def _grid_of_pair(
-    u_shape: tuple[int, ...], v_shape: tuple[int, ...], grid: GridLike
-) -> Grid:
-    if grid is None:
-        # A row of a sparse matrix has shape (1, n).
-        if u_shape not in (v_shape, (1, *v_shape)) and v_shape != (1, *u_shape):
-            _refuse_mismatch("u and v", u_shape, v_shape)
-        grid = min(u_shape, v_shape, key=len)
-        if not grid or 0 in grid:
-            raise ValueError(
-                f"u and v must be arrays of one or more cells; got shape {grid}."
-            )
-    grid = as_grid(grid)
-    shape, n_cells = grid.shape, grid.n_cells
-    fitting = (shape, (n_cells,), (1, n_cells), (1, ...))
-    if u_shape not in fitting:
-        _refuse_shape("u", u_shape, grid)
-    if v_shape not in fitting:
-        _refuse_shape("v", v_shape, grid)
-    return grid
-
-
-def _refuse_shape(subject: str, shape: tuple[int, ...], grid: Grid) -> NoReturn:
-    is_transposed = sorted(shape) == sorted(grid.shape)
-    raise ValueError(
-        f"{subject} has shape {shape}, but the grid has shape {grid.shape}. "
-        + ("Is it transposed? " if is_transposed else "")
-        + f"Give each histogram the grid's shape, or {grid.n_cells} cells in C order."
-    )
-
-
-def _refuse_mismatch(
-    subject: str, first: tuple[int, ...], second: tuple[int, ...]
+def _refuse_histogram(
+    row: FloatArray, values: ArrayLike, name: str, normalize: bool
 ) -> NoReturn:
-    raise ValueError(
-        f"{subject} have different shapes, {first} and {second}. They must hold the "
-        "masses in the cells of one grid; bin raw samples first."
-    )
+    _check_values(row[None], as_real_array(values, name), values, name, normalize)
+    _refuse_empty(name, "Skip this pair.")
 
 
-def _refuse_empty(place: str) -> NoReturn:
+def _refuse_empty(place: str, remedy: str) -> NoReturn:
     raise ValueError(
-        f"No mass in {place}, so there is no distance. Drop empty histograms, or add "
-        "a small constant."
+        f"No mass in {place}, so there is nothing to scale to 1. {remedy} With "
+        "mass_penalty, empty histograms have a distance."
     )

@@ -1,10 +1,15 @@
 py.install_sources(
   '__init__.py',
   '_arrays.py',
+  '_containers.py',
   '_histograms.py',
   '_labels.py',
   '_memory.py',
   '_options.py',
+  '_positions.py',
+  '_precomputed.py',
+  '_shapes.py',
+  '_sparse.py',
   '_warnings.py',
   subdir: 'sklearn_fs1/_input',
 )

@@ -4,6 +4,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +19,10 @@ from sklearn_fs1._input._options import resolve_options
 COUNTS = np.array([[200, 200, 0, 0, 7, 1], [0, 0, 200, 200, 0, 3], [1, 2, 3, 4, 5, 6]])
 MASSES = COUNTS / COUNTS.sum(axis=1, keepdims=True)
 NAMES = list("abcdef")
+
+
+def unaligned(X):
+    return np.frombuffer(b"." + X.astype(float).tobytes(), offset=1).reshape(X.shape)
 
 
 def read_only(X):
@@ -39,6 +44,18 @@ def read_only(X):
         lambda X: sparse.csr_matrix(X).todense(),
         lambda X: pd.DataFrame(X).astype({0: "Int64", 1: "Float32"}),
         lambda X: pl.DataFrame(X, schema=NAMES),
+        lambda X: X.reshape(3, 1, 2, 3, 1),
+        lambda X: X.reshape(3, 6, 1),
+        lambda X: [list(row) for row in np.ma.array(X)],
+        lambda X: pd.Series(list(X), index=[7, 1, 3]),
+        lambda X: pd.Series(X.tolist()),
+        lambda X: pl.Series(X.tolist()),
+        lambda X: pa.array(X.tolist()),
+        lambda X: pa.table(list(X.T), names=NAMES),
+        lambda X: [sparse.coo_array(row.reshape(2, 3)) for row in X],
+        lambda X: list(sparse.csr_matrix(X)),
+        lambda X: [sparse.csr_matrix(X[0]), X[1:2], X[2:]],
+        unaligned,
         read_only,
         np.ma.array,
         pd.DataFrame,
@@ -73,6 +90,66 @@ def test_values_are_masses_not_samples():
 def test_duplicate_sparse_entries_do_not_wrap_around():
     u = sparse.coo_matrix((np.uint8([200, 200, 100]), ([0, 0, 0], [0, 0, 1])))
     assert w1_distance(u, [1, 0]) == pytest.approx(0.2)
+
+
+def test_a_repeated_true_counts_once():
+    u = sparse.coo_matrix(([True] * 3, ([0, 0, 0], [0, 0, 1])))
+    assert w1_distance(u, [1, 0]) == pairwise_w1_distances(u, [[1, 0]]) == 0.5
+
+
+@pytest.mark.parametrize("grid", [None, (2, 3), (1, 2, 3)])
+@pytest.mark.parametrize("shape", [(1, 2, 3), (2, 1, 3, 1)])
+def test_axes_of_length_one_are_no_obstacle(shape, grid):
+    images = COUNTS.reshape(3, 2, 3)
+    padded = images.reshape(3, *shape)
+    assert w1_distance(padded[0], images[1], grid=grid) == w1_distance(*images[:2])
+    actual = pairwise_w1_distances(images, padded, grid=grid)
+    assert_array_equal(actual, pairwise_w1_distances(images))
+
+
+def test_frames_of_one_column_are_single_histograms():
+    frame = pd.DataFrame(COUNTS.T)
+    assert w1_distance(frame[[0]], frame[[1]], grid=Grid(6)) == w1_distance(*COUNTS[:2])
+
+
+def sum_by_halves(x):
+    if len(x) <= 32:
+        return np.cumsum(x)[-1]
+    return sum_by_halves(x[: len(x) // 2]) + sum_by_halves(x[len(x) // 2 :])
+
+
+@pytest.mark.parametrize("n_cells", [1, 2, 31, 33, 64, 1001])
+def test_dense_and_sparse_rows_scale_to_the_same_bits(n_cells):
+    rng = np.random.default_rng(n_cells)
+    X = rng.random((9, n_cells)) * (rng.random((9, n_cells)) < rng.random((9, 1)))
+    X[:, -1] = 0.3
+    X[0, :-1] *= -0.0
+    expected = [x / sum_by_halves(x) for x in X / X.max(axis=1, keepdims=True)]
+    assert_array_equal(check_collection(X, None)[0], expected)
+    rows, _ = check_collection(sparse.csc_array(X), None, keep_sparse=True)
+    assert_array_equal(rows.toarray(), expected)
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+def test_empty_rows_may_count_as_uniform(container):
+    X = container([[0, 0, 0], [1, 0, 0], [0, 0, 0]])
+    with pytest.warns(UserWarning, match="rows 0, 2 of X"):
+        assert_allclose(pairwise_w1_distances(X, on_empty="warn")[1], [1, 0, 1])
+    with pytest.warns(UserWarning, match="rows 0, 2 of Y"):
+        assert_allclose(paired_w1_distances(np.eye(3), X, on_empty="warn"), 1)
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("value", "penalty", "message"),
+    [(np.nan, 1, "NaN"), (1e308, 1e-9, "Sums .* overflow"), (1e200, 1e200, "overflow")],
+)
+def test_signed_rows_must_stay_finite(container, value, penalty, message):
+    X = container([[value, -value], [0, 0]])
+    with pytest.raises(ValueError, match=message):
+        pairwise_w1_distances(X, mass_penalty=penalty)
+    with pytest.raises(ValueError, match=message):
+        w1_distance(X[[1]], X[[0]], mass_penalty=penalty)
 
 
 def test_the_callers_data_is_untouched(tmp_path):
@@ -141,6 +218,7 @@ def test_a_bad_pixel_is_located(dtype):
         (list(np.ma.masked_equal(COUNTS, 7)), "Masked value in row 0, column 4"),
         (COUNTS.astype("m8[s]"), "real numbers"),
         ([[1, 2], [3]], "not a rectangular array"),
+        ([[10**400]], "too large"),
         ([1, 2], "one histogram per row"),
         (np.ones((0, 3)), "0 sample"),
         (np.ones((3, 0)), "0 feature"),
@@ -214,6 +292,8 @@ def test_named_series_must_have_the_same_order():
         ("cancel_shared", ["no", 1, None]),
         ("tol", [-1e-3, 1, np.nan, "0.1"]),
         ("max_iter", [0, 10_000.0, True, None]),
+        ("mass_penalty", [0, -1, np.nan, np.inf, "1", True]),
+        ("on_empty", ["ignore", None]),
         ("n_jobs", [0, 1.5, "2"]),
         ("verbose", ["yes", None]),
     ],
@@ -238,8 +318,3 @@ def test_bad_options(name, values):
 def test_automatic_epsilon(grid, expected):
     options = resolve_options(grid, "auto", True, 1e-3, 10)
     assert options.epsilon == pytest.approx(expected)
-
-
-def test_the_closed_form_needs_one_long_axis():
-    with pytest.raises(ValueError, match=r"small value such as epsilon=0\.0625"):
-        pairwise_w1_distances(COUNTS, grid=(2, 3), epsilon=0)
