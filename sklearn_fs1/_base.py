@@ -19,7 +19,7 @@ from ._engine._blocks import PairSolver
 from ._grid import GridLike
 from ._input._arrays import RealData, as_collection
 from ._input._containers import is_frame
-from ._input._histograms import Rows, check_no_overflow, check_on_empty, to_rows
+from ._input._histograms import Rows, check_on_empty, for_solver, to_rows
 from ._input._labels import ANY_GRID, Labels, check_labels, find_labels
 from ._input._options import Epsilon, SolverOptions, resolve_options
 from ._input._shapes import grid_of_rows
@@ -103,9 +103,9 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     ) -> Rows:
         grid_of_rows(array.shape, options.grid, name)
         on_empty = check_on_empty(self.on_empty)
-        rows = to_rows(array, source, name, on_empty, options.mass_penalty is None)
-        check_no_overflow(options, rows)
-        return rows
+        normalize = options.mass_penalty is None
+        rows = to_rows(array, source, name, on_empty, normalize, keep_sparse=True)
+        return for_solver(rows, name, options)
 
     def _finish_fit(self, X: ArrayLike, rows: Rows, solver: PairSolver | None) -> None:
         record_features(self, X, rows)

@@ -14,6 +14,7 @@ from ._input._histograms import (
     check_no_overflow,
     check_on_empty,
     check_pair,
+    for_solver,
 )
 from ._input._options import Epsilon, resolve_options
 
@@ -76,6 +77,7 @@ def w1_distance(
     See Also
     --------
     pairwise_w1_distances : Many distances at once, much faster than a loop.
+    align_histograms : Puts histograms with positions of their own on one grid.
 
     Examples
     --------
@@ -84,6 +86,8 @@ def w1_distance(
     2.5
     >>> round(w1_distance([[1, 0], [0, 0]], [[0, 0], [0, 1]]), 3)
     2.0
+    >>> w1_distance([1, 0, 0], [0, 0, 2], mass_penalty=5)
+    7.0
     """
     u, v, grid = check_pair(u, v, grid, mass_penalty is None)
     options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
@@ -117,7 +121,8 @@ def pairwise_w1_distances(
     Parameters
     ----------
     X : array-like of shape (n_X, n_cells) or (n_X, ...)
-        One histogram per row.
+        One histogram per row. Sparse rows on one axis stay sparse, unless `epsilon` is
+        positive.
     Y : array-like of shape (n_Y, n_cells) or (n_Y, ...), default=None
         The histograms to compare with. None means X.
     grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
@@ -152,14 +157,18 @@ def pairwise_w1_distances(
     """
     on_empty, normalize = check_on_empty(on_empty), mass_penalty is None
     if Y is None:
-        X, grid = check_collection(X, grid, "X", on_empty, normalize)
-        Y = X
+        X_rows, grid = check_collection(
+            X, grid, "X", on_empty, normalize, keep_sparse=True
+        )
     else:
-        X, Y, grid = check_collections(X, Y, grid, on_empty, normalize)
+        X_rows, Y_rows, grid = check_collections(
+            X, Y, grid, on_empty, normalize, keep_sparse=True
+        )
     options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
-    check_no_overflow(options, X, Y)
+    X_rows = for_solver(X_rows, "X", options)
+    Y_rows = X_rows if Y is None else for_solver(Y_rows, "Y", options)
     with PairSolver(options, n_jobs, verbose) as solver:
-        return solver.matrix(X, Y)
+        return solver.matrix(X_rows, Y_rows)
 
 
 def paired_w1_distances(
@@ -199,14 +208,17 @@ def paired_w1_distances(
     array([2. , 0.5])
     """
     on_empty, normalize = check_on_empty(on_empty), mass_penalty is None
-    X, Y, grid = check_collections(X, Y, grid, on_empty, normalize)
-    if len(X) != len(Y):
+    X_rows, Y_rows, grid = check_collections(
+        X, Y, grid, on_empty, normalize, keep_sparse=True
+    )
+    n_X, n_Y = X_rows.shape[0], Y_rows.shape[0]
+    if n_X != n_Y:
         raise ValueError(
-            f"X has {len(X)} rows and Y has {len(Y)}, so they cannot be paired. For "
+            f"X has {n_X} rows and Y has {n_Y}, so they cannot be paired. For "
             "every row against every row use pairwise_w1_distances."
         )
     options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
-    check_no_overflow(options, X, Y)
-    rows = np.arange(len(X), dtype=np.intp)
+    X_rows, Y_rows = for_solver(X_rows, "X", options), for_solver(Y_rows, "Y", options)
+    rows = np.arange(n_X, dtype=np.intp)
     with PairSolver(options, n_jobs, verbose) as solver:
-        return solver.pairs(X, Y, rows, rows)
+        return solver.pairs(X_rows, Y_rows, rows, rows)

@@ -32,8 +32,9 @@ class WassersteinTransformer(W1Estimator):
 
     Attributes
     ----------
-    references_ : ndarray of shape (n_references, n_cells)
+    references_ : ndarray or CSR array of shape (n_references, n_cells)
         The references, flat, and scaled to unit mass unless `mass_penalty` is set.
+        Sparse rows on one axis stay sparse.
     grid_ : Grid
         The grid in use.
     epsilon_ : float
@@ -155,5 +156,5 @@ class WassersteinTransformer(W1Estimator):
         self._finish_fit(X, references, solver)
         self.references_ = references
         self.n_iter_ = 1
-        self._n_features_out = len(references)
+        self._n_features_out = references.shape[0]
         return self

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -61,6 +63,19 @@ def test_an_entry_does_not_depend_on_the_other_rows():
     assert_array_equal(pairwise_w1_distances(IMAGES, IMAGES[::-1]), full[:, ::-1])
     assert_array_equal(pairwise_w1_distances(IMAGES[:1], IMAGES), full[:1])
     assert_array_equal(paired_w1_distances(IMAGES[:-1], IMAGES[1:]), full.diagonal(1))
+
+
+def test_sparse_spectra_need_no_dense_copy():
+    peaks = np.random.default_rng(0).integers(10**6, size=(200, 5))
+    entries = np.ones(1000), (np.arange(1000) // 5, peaks.ravel())
+    X = sparse.coo_array(entries, shape=(200, 10**6))
+    tracemalloc.start()
+    matrix, paired = pairwise_w1_distances(X), paired_w1_distances(X, X.tocsr()[::-1])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * 8 * 10**6
+    assert_allclose(matrix[0], [wasserstein_distance(peaks[0], x) for x in peaks])
+    assert_array_equal(paired, matrix[:, ::-1].diagonal())
 
 
 def test_pairing_needs_equal_lengths():

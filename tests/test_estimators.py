@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 from sklearn_fs1 import (
     DensityNormalizer,
@@ -63,7 +63,11 @@ def expected_failures(estimator):
 
 @allow_degenerate_data
 @estimator_checks.parametrize_with_checks(
-    [*ESTIMATORS, WassersteinKMedoids(3, metric="precomputed")],
+    [
+        *ESTIMATORS,
+        WassersteinKMedoids(3, metric="precomputed"),
+        WassersteinTransformer(mass_penalty=2),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
@@ -211,6 +215,38 @@ def test_grid_search_over_epsilon(digits):
             model, {name: ["auto", 0.5]}, scoring=scoring, cv=2, n_jobs=2
         )
         assert search.fit(*digits).cv_results_["mean_test_score"].min() > 0.6
+
+
+def test_grid_search_over_the_mass_penalty():
+    # The classes differ in their mass alone, which scaling to unit mass hides.
+    y = np.arange(20) % 2
+    X = np.ones((20, 6)) * (1 + y[:, None])
+    model = make_pipeline(
+        WassersteinTransformer(), KNeighborsClassifier(3, metric="precomputed")
+    )
+    search = GridSearchCV(model, {"wassersteintransformer__mass_penalty": [None, 2]})
+    assert search.fit(X, y).cv_results_["mean_test_score"].tolist() == [0.5, 1]
+
+
+@pytest.mark.parametrize(("before", "after"), [(None, 1), (1, None), (1, 2)])
+def test_a_new_mass_penalty_needs_a_new_fit(estimator, before, after):
+    X = IMAGES[:, 0]
+    estimator.set_params(mass_penalty=before).fit(X).set_params(mass_penalty=after)
+    assert get_tags(estimator).input_tags.positive_only == (after is None)
+    with pytest.raises(ValueError, match="Fit the estimator again"):
+        estimator.transform(X)
+
+
+def test_sparse_rows_on_one_axis_stay_sparse(estimator):
+    peaks = np.arange(10) ** 2 * 1000
+    X = sparse.csr_array((np.ones(10), (range(10), peaks)), shape=(10, 10**5))
+    result = dense(estimator.fit_transform(X))
+    assert_allclose(dense(estimator.transform(X)), result)
+    assert_allclose(result, dense(clone(estimator).fit_transform(X.toarray())))
+    if isinstance(estimator, WassersteinKMedoids):
+        assert type(estimator.cluster_centers_) is np.ndarray
+    else:
+        assert estimator.references_.nnz == 10
 
 
 def test_callable_metric_in_nearest_neighbors(digits):

@@ -88,13 +88,13 @@ def largest_magnitude_sum(const double[:, ::1] rows):
     return largest
 
 
-cpdef bint is_plain(items, int depth=64) except -1:
+cpdef bint holds_only_numbers(items, int depth=64) except -1:
     """Tell whether nested lists and tuples hold only numbers and bare arrays."""
     for item in items:
         if isinstance(item, (float, int)) or type(item) is array_type:
             continue
         if isinstance(item, (list, tuple)):
-            if depth == 0 or not is_plain(item, depth - 1):
+            if depth == 0 or not holds_only_numbers(item, depth - 1):
                 return False
         elif not isinstance(item, scalar_type):
             return False

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from .._core._masses import is_plain
+from .._core._masses import holds_only_numbers
 from .._grid import FloatArray, IndexArray
 from ._containers import (
     column_names,
@@ -162,7 +162,7 @@ def _first(array: RealData, is_bad: Callable[[Any], Any]) -> tuple[int, ...]:
 def _unwrap(values: Any, name: str, at: tuple[int, ...]) -> Any:
     """Take off, at any depth of lists, what `np.asarray` would drop or misread."""
     if isinstance(values, list | tuple):
-        if is_plain(values):
+        if holds_only_numbers(values):
             return values
         if len(at) == _DEEPEST_LIST:
             raise ValueError(f"The lists in {name} are nested too deeply for an array.")

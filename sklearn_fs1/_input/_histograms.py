@@ -162,6 +162,13 @@ def check_no_overflow(options: SolverOptions, *checked: Rows) -> None:
         )
 
 
+def for_solver(rows: Rows, name: str, options: SolverOptions) -> Rows:
+    """Return checked rows as these options need them: only a line takes sparse ones."""
+    check_no_overflow(options, rows)
+    is_ready = isinstance(rows, np.ndarray) or options.route == "line"
+    return rows if is_ready else densify(rows, name)
+
+
 def _fill(rows: FloatArray, data: RealData, normalize: bool) -> bool:
     """Copy the data into one row or several, and tell whether all are valid."""
     if type(data) is not np.ndarray:

@@ -40,6 +40,7 @@ def dense(X):
 
 def assert_works(estimator, container, expected):
     assert_allclose(dense(estimator.transform(container(QUERY))), expected, rtol=1e-3)
+    assert estimator.get_params().get("mass_penalty") is None
     refitted = clone(estimator).fit(container(FITTED))
     assert_allclose(dense(refitted.transform(container(QUERY))), expected, rtol=1e-3)
     assert repr(pickle.loads(pickle.dumps(estimator))) == repr(estimator)
