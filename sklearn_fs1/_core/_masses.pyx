@@ -18,6 +18,7 @@ cdef enum:
     LEAF = 32  # the most terms that are added one after another
 
 cdef type array_type = np.ndarray, scalar_type = np.generic
+cdef object new_array = np.empty
 
 
 def scale_to_unit_mass(double[:, ::1] rows):
@@ -52,6 +53,25 @@ def copy_to_unit_mass(array, rows):
     finally:
         PyBuffer_Release(&source)
     return n_scaled == n_rows
+
+
+def unit_pair(u, v):
+    """Return valid C-ordered float64 arrays as two rows of unit mass; else None."""
+    if type(u) is not array_type or type(v) is not array_type or u.size != v.size:
+        return None
+    if not (u.flags.c_contiguous and u.dtype.char == "d"):
+        return None
+    cdef Py_buffer target
+    cdef Py_ssize_t n = u.size
+    cdef double* rows
+    # One allocation: malloc would hand two large ones back to the system each time.
+    pair = new_array((2, n))
+    PyObject_GetBuffer(pair, &target, PyBUF_WRITABLE)
+    try:
+        rows = <double*>target.buf
+        return pair if scale_into(u, rows, n) and scale_into(v, rows + n, n) else None
+    finally:
+        PyBuffer_Release(&target)
 
 
 def scale_sparse_to_unit_mass(
@@ -101,9 +121,20 @@ cpdef bint holds_only_numbers(items, int depth=64) except -1:
     return True
 
 
+cdef bint scale_into(array, double* row, Py_ssize_t n) except -1:
+    cdef Py_buffer source
+    cdef bint is_valid
+    if not get_doubles(array, &source):
+        return False
+    with nogil:
+        is_valid = scale_row(<double*>source.buf, row, n)
+    PyBuffer_Release(&source)
+    return is_valid
+
+
 cdef bint get_doubles(array, Py_buffer* view) except -1:
     """Take the array's buffer if it can be read as a C array of doubles."""
-    if array.itemsize != sizeof(double):
+    if array.dtype.char != "d":
         return False
     PyObject_GetBuffer(array, view, PyBUF_RECORDS_RO)
     # An unaligned or byte-swapped array has a prefix in its format.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core._masses import copy_to_unit_mass, largest_magnitude_sum
+from .._core._masses import copy_to_unit_mass, largest_magnitude_sum, unit_pair
 from .._grid import FloatArray, Grid, GridLike
 from ._arrays import (
     RealData,
@@ -40,9 +40,13 @@ _RESCALE = "Divide the data by a constant, which divides the distances by the sa
 
 
 def check_pair(
-    u: ArrayLike, v: ArrayLike, grid: GridLike, normalize: bool = True
+    u: Any, v: Any, grid: GridLike, normalize: bool = True
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Return two histograms as new, flat float64 arrays, and the grid."""
+    # As a metric this runs for every pair, so the usual case comes first.
+    if normalize and (pair := unit_pair(u, v)) is not None:
+        return pair[0], pair[1], grid_of_pair(u.shape, v.shape, grid)
+
     u_data, v_data = as_real_data(u, "u"), as_real_data(v, "v")
     found = grid_of_pair(u_data.shape, v_data.shape, grid)
     pair = allocate((2, found.n_cells), "The pair", "Use a coarser grid.", np.empty)

@@ -19,6 +19,8 @@ def grid_of_pair(u: Shape, v: Shape, grid: GridLike) -> Grid:
             )
         return as_grid(grid)
     grid = as_grid(grid)
+    if u == v == (grid.n_cells,):  # a metric's rows
+        return grid
     for name, shape in ("u", u), ("v", v):
         if not _fits(shape, grid):
             is_stack = _fits(shape[1:], grid)
