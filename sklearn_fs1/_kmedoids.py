@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
@@ -15,11 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import W1Estimator, check_features
 from ._core._masses import scale_to_unit_mass
 from ._engine._blocks import PairSolver
-from ._engine._line import Rows
 from ._grid import FloatArray, GridLike, IndexArray
-from ._input._arrays import as_collection, check_distances, check_weights
-from ._input._histograms import check_collection
+from ._input._arrays import as_collection, check_weights, dense_rows
+from ._input._histograms import Rows, check_collection
 from ._input._options import Epsilon, check_choice, check_count
+from ._input._precomputed import check_precomputed
 from ._input._warnings import warn_caller
 from ._search._medoids import (
     MedoidSearch,
@@ -218,15 +218,15 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
             return self._medoid_columns(X)
         rows, solver = self._begin_query(X)
         with solver:
-            return solver.matrix(rows, self._centers())
+            return solver.matrix(rows, self._centers_like(rows))
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return minus the inertia of X, so that higher is better.
 
-        It cannot rank values of `epsilon`, which change the distance itself. Search
-        those with a score on labels or a silhouette.
+        It cannot rank values of `epsilon` or `mass_penalty`, which change the distance
+        itself. Search those with a score on labels or a silhouette.
 
         Parameters
         ----------
@@ -247,13 +247,14 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         self, X: ArrayLike, sample_weight: ArrayLike | None, with_distances: bool
     ) -> Any:
         points: Points
+        solver: PairSolver | None
         if check_choice(self.metric, "metric", ("w1", "precomputed")) == "w1":
             array = as_collection(X, "X")
             rows, solver = self._begin_fit(X, array)
             points = _Histograms(rows, solver)
         else:
-            array = _as_dense_matrix(X)
-            rows, solver = check_distances(array, X), None
+            array = rows = check_precomputed(X, square=True)
+            solver = None
             points = _Precomputed(rows)
         weights = check_weights(sample_weight, rows.shape[0])
 
@@ -266,7 +267,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         self._finish_fit(X, rows, solver)
         self.labels_ = solution.labels
         self.medoid_indices_ = medoids
-        self.cluster_centers_ = array[medoids].astype(np.float64)
+        self.cluster_centers_ = dense_rows(array, medoids)
         self.inertia_ = float(weights @ solution.distances)
         self.n_iter_ = solution.n_passes
         self._n_features_out = len(medoids)
@@ -322,13 +323,18 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         check_is_fitted(self)
         return self.grid_ is None
 
-    def _centers(self) -> FloatArray:
+    def _centers_like(self, rows: Rows) -> Rows:
+        """Return the centres as dense or sparse as the rows, to round as in `fit`."""
+        centers, is_sparse = self.cluster_centers_, sparse.issparse(rows)
+        if is_sparse:
+            centers = sparse.csr_array(centers.reshape(len(centers), -1))
         normalize = self.mass_penalty is None
-        centers = self.cluster_centers_
-        return check_collection(centers, self.grid_, "X", "ignore", normalize)[0]
+        return check_collection(
+            centers, self.grid_, "X", "ignore", normalize, is_sparse
+        )[0]
 
     def _medoid_columns(self, X: ArrayLike) -> FloatArray:
-        distances = check_distances(_as_dense_matrix(X), X)
+        distances = check_precomputed(X, square=False)
         check_features(self, X, distances)
         return distances[:, self.medoid_indices_]
 
@@ -336,7 +342,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         if self._was_precomputed():
             return nearest_column(self._medoid_columns(X))
         rows, solver = self._begin_query(X)
-        index = kept_index(self, self._centers(), solver.options)
+        index = kept_index(self, self._centers_like(rows), solver.options)
         with solver:
             return _nearest_center(solver, rows, index)
 
@@ -374,13 +380,6 @@ class _Precomputed:
 
     matrix: FloatArray
 
-    def __post_init__(self) -> None:
-        if len(self.matrix) != self.matrix.shape[1]:
-            raise ValueError(
-                "With metric='precomputed', fit needs a square matrix of distances; X "
-                f"has shape {self.matrix.shape}."
-            )
-
     def among(self, sample: IndexArray | slice) -> FloatArray:
         return np.ascontiguousarray(self.matrix[sample][:, sample])
 
@@ -396,15 +395,6 @@ def _nearest_center(
 ) -> tuple[FloatArray, IndexArray]:
     distances, indices = find_nearest(solver, rows, centers, 1)
     return distances.ravel(), indices.ravel()
-
-
-def _as_dense_matrix(X: ArrayLike) -> NDArray[Any]:
-    if sparse.issparse(X):
-        raise ValueError(
-            "Precomputed distances cannot be sparse, since a missing entry is not a "
-            "distance of 0. Pass the full matrix."
-        )
-    return as_collection(X, "X")
 
 
 def _count_or_auto(value: Any, name: str, auto: int, minimum: int = 1) -> int:

@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import W1Estimator
 from ._engine._blocks import PairSolver
-from ._engine._line import Rows
 from ._grid import FloatArray, GridLike, IndexArray
 from ._input._arrays import as_collection
+from ._input._histograms import Rows
 from ._input._options import Epsilon, check_choice, check_count, check_flag, check_real
 from ._search._matches import Neighbors
 from ._search._nearest_rows import drop_index, find_nearest, find_within, kept_index

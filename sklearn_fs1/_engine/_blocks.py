@@ -16,10 +16,11 @@ from sklearn.exceptions import ConvergenceWarning
 from tqdm import TqdmWarning
 
 from .._grid import FloatArray, IndexArray
+from .._input._histograms import Rows
 from .._input._memory import allocate
 from .._input._options import SolverOptions
 from .._input._warnings import warn_caller
-from ._line import Rows, alike, runs_on_vectors
+from ._line import alike, runs_on_vectors
 from ._routes import Shortfall, solve_block, solve_pairs
 from ._workers import Task, run_on_joblib, thread_count
 
@@ -182,14 +183,15 @@ class PairSolver:
         A pair whose exact distance exceeds `limits[k]` may come back as inf.
         """
         distances = np.empty(len(rows))
-        X, Y = alike(X, Y)
         step = min(self._block_limits(X, Y, len(rows)))
+        # All of a task's rows may have to travel, or be read as sparse ones are.
+        is_cut = self.has_workers or sparse.issparse(X) or sparse.issparse(Y)
 
         def tasks() -> Iterator[Task]:
             for start in range(0, len(rows), step):
                 part = slice(start, start + step)
-                X_part, i = self._select(X, rows[part])
-                Y_part, j = self._select(Y, cols[part])
+                X_part, i = _select(X, rows[part], is_cut)
+                Y_part, j = _select(Y, cols[part], is_cut)
                 most = None if limits is None else limits[part]
                 yield part, partial(solve_pairs, X_part, Y_part, i, j, limits=most)
 
@@ -212,13 +214,6 @@ class PairSolver:
             (part.start, partial(_with_own_solver, job, band, part.start))
             for part, band in _cut(X, step)
         )
-
-    def _select(self, X: Rows, rows: IndexArray) -> tuple[Rows, IndexArray]:
-        """Cut X down to the rows that a task needs, if the task may have to travel."""
-        if not self.has_workers:
-            return X, np.ascontiguousarray(rows)
-        needed, renumbered = np.unique(rows, return_inverse=True)
-        return X[needed], renumbered
 
     def _n_blocks(self) -> int:
         return _BLOCKS_PER_WORKER * max(joblib.effective_n_jobs(self._n_jobs), 1)
@@ -264,6 +259,14 @@ def _with_own_solver(
     solver = PairSolver(options, 1, False, cancel)
     solver.n_threads = n_threads
     return job(solver, X, start), solver.shortfall
+
+
+def _select(X: Rows, rows: IndexArray, only_those: bool) -> tuple[Rows, IndexArray]:
+    """Return an array that holds some rows of X, and their places in it."""
+    if not only_those:
+        return X, np.ascontiguousarray(rows)
+    needed, renumbered = np.unique(rows, return_inverse=True)
+    return X[needed], renumbered
 
 
 def _cut(X: Rows, step: int) -> list[tuple[slice, Rows]]:

@@ -6,18 +6,15 @@ All else is solved a pair at a time.
 
 import math
 from threading import Event
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .._core._line_flow import LineSolver
 from .._grid import FloatArray, Grid, IndexArray
+from .._input._histograms import Rows
 from .._input._options import SolverOptions
 from ._instruction_set import line_module
-
-# Checked histograms. Only this route takes sparse ones, in canonical float64 form.
-Rows: TypeAlias = FloatArray | sparse.csr_array
 
 
 def long_axis(grid: Grid) -> int:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from .._engine._blocks import PairSolver, row_width
-from .._engine._line import Rows
 from .._grid import FloatArray, IndexArray
+from .._input._histograms import Rows
 from .._input._options import SolverOptions
 from ._lower_bounds import LowerBound
 from ._matches import Matches

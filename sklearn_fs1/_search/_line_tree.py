@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._engine._blocks import PairSolver, row_width
-from .._engine._line import Rows
 from .._grid import FloatArray, IndexArray
+from .._input._histograms import Rows
 from .._input._options import SolverOptions
 from ._lower_bounds import ROUNDING_PER_EXTENT
 from ._matches import Matches
@@ -90,16 +90,15 @@ class LineTree:
         waiting, n_leaves = bounds.mean(axis=0).argsort(), _FIRST_LEAVES
         while True:
             is_open = bounds[:, waiting] <= matches.limits[group, None]
-            is_needed = is_open.any(axis=0)
-            if not is_needed.any():
+            needed = np.flatnonzero(is_open.any(axis=0))
+            if not needed.size:
                 return
-            taken = np.flatnonzero(is_needed)[: min(n_leaves, most_leaves)]
+            taken, left = np.split(needed, [min(n_leaves, most_leaves)])
             active = group[is_open[:, taken].any(axis=1)]
             cols = np.concatenate([self._leaves[leaf] for leaf in waiting[taken]])
             block = solver.matrix(queries[active], self.references[cols])
             matches.offer(active, cols, block)
-            is_needed[taken] = False
-            waiting, n_leaves = waiting[is_needed], 4 * n_leaves
+            waiting, n_leaves = waiting[left], 4 * n_leaves
 
     def _locate(self, X: Rows) -> FloatArray:
         return project(X, self._shares).cumsum(axis=1) * self._gaps

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._engine._blocks import PairSolver, row_width
-from .._engine._line import Rows
 from .._grid import FloatArray, Grid
+from .._input._histograms import Rows
 from .._input._options import SolverOptions, resolve_options
 from ._projections import long_axes, project, share_out, some_knots
 

@@ -7,8 +7,9 @@ from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 from .._engine._blocks import PairSolver, same_rows
-from .._engine._line import Rows, is_plain
+from .._engine._line import is_plain
 from .._grid import FloatArray, IndexArray
+from .._input._histograms import Rows
 from .._input._memory import allocate
 from .._input._options import SolverOptions
 from ._bounded_scan import BoundedScan

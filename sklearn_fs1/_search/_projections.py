@@ -8,8 +8,8 @@ keeps its slopes and its range when it is interpolated linearly.
 import numpy as np
 from scipy import sparse
 
-from .._engine._line import Rows
 from .._grid import FloatArray, Grid
+from .._input._histograms import Rows
 
 _CACHE_BYTES = 2**19
 
