@@ -29,15 +29,6 @@ _REAL_TYPES = (Real, Decimal, np.bool_)
 _DEEPEST_LIST = 64
 
 
-def check_distances(array: NDArray[Any], source: object) -> FloatArray:
-    """Return a precomputed matrix as C-contiguous float64, copied only if it is not."""
-    if array.ndim != 2:
-        raise ValueError(f"Precomputed distances must be a matrix, not {array.shape}.")
-    check_non_negative(array, source, "X", "Distances cannot be negative.")
-    is_ready = array.dtype == np.float64 and array.flags.c_contiguous
-    return array if is_ready and array.flags.aligned else flat_copy(array, "X")
-
-
 def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
     """Return a non-negative weight per row."""
     if sample_weight is None:
