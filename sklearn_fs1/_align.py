@@ -155,7 +155,7 @@ def _read(histogram: Any, name: str) -> _Histogram:
             _read_masses(e, f"the edges of {name}") for e in numpy_edges(histogram)
         ]
         axes = [Axis(bin_centres(each.astype(np.float64))) for each in edges]
-    elif isinstance(histogram, Mapping) and not has_dims(histogram):
+    elif isinstance(histogram, Mapping):
         values, axes = list(histogram.values()), _read_keys(list(histogram), name)
     elif not (axes := read_axes(histogram)):
         raise TypeError(
@@ -249,7 +249,8 @@ def _check_labels(axis: Axis, name: str) -> None:
         raise ValueError(
             f"The labels of {name} are not positions: {labels[:3].tolist()}. Use "
             "numbers, or a pandas.CategoricalIndex with ordered=True. If one column of "
-            "a frame holds the positions, pass frame.set_index(positions)[masses]."
+            "a frame holds the positions, pass frame.set_index(positions)[masses], or "
+            "from polars dict(frame.rows()) if none repeats."
         )
     if not (axis.ranks() >= 0 if axis.order else np.isfinite(labels)).all():
         raise ValueError(

@@ -25,7 +25,7 @@ def has_index(values: object) -> bool:
 
 def has_dims(values: object) -> bool:
     """Tell an xarray array."""
-    return _offers(values, "dims", "indexes")
+    return _offers(values, "dims", "indexes", "dtype")
 
 
 def is_binned(values: object) -> bool:
@@ -45,7 +45,7 @@ def is_numpy_histogram(values: object) -> bool:
     try:
         shapes = [np.shape(edges) for edges in numpy_edges(values)]
         return shapes == [(n + 1,) for n in np.shape(values[0])]
-    except (TypeError, ValueError):
+    except (LookupError, TypeError, ValueError):
         return False
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._grid import Grid, GridLike
-from ._containers import column_labels, has_index, is_image, nested_arrays
+from ._containers import column_labels, has_dims, has_index, is_image, nested_arrays
 from ._positions import Axis, read_axes
 from ._warnings import warn_caller
 
 ANY_GRID = ()  # in place of a grid, where the positions of the cells do not matter
 
 _USE_ALIGN = "To take the labels as positions, use align_histograms"
+# What pandas and polars call the second column of a table of values and their counts.
+_COUNT_COLUMNS = ("count", "counts", "proportion", "size", "len")
 _ROUNDING = 0.02  # of a gap: labels that were rounded, or stored as float32
 
 
@@ -74,18 +76,18 @@ def _read(values: Any, name: str, grid: GridLike, skip: int) -> Labels:
         return Labels(doubt=_doubt_image(values, name, grid))
     axes = read_axes(values, skip)
     # With its rows' name too, so that a transposed collection shows.
-    dims = tuple(map(str, getattr(type(values), "dims", ()) and values.dims))
+    dims = list(map(str, values.dims)) if has_dims(values) else [a.name for a in axes]
     long_axes = [axis for axis in axes if len(axis.labels) > 1]
     if grid is None:
         doubts = (_doubt_spacing(axis, name) for axis in long_axes)
     else:
         doubts = (_doubt_order(axis, name, grid) for axis in long_axes)
     return Labels(
-        dims=dims or tuple(axis.name for axis in axes),
+        dims=(*dims, *(level for axis in axes for level in axis.levels)),
         axes=tuple(
             None if axis.is_default else axis.labels.copy() for axis in long_axes
         ),
-        doubt=next(filter(None, doubts), None),
+        doubt=next(filter(None, doubts), _doubt_tally(axes, name, grid)),
     )
 
 
@@ -100,6 +102,17 @@ def _doubt_image(image: Any, name: str, grid: GridLike) -> str | None:
         f"{name} is an image of mode {image.mode!r}, and {fault}. To compare "
         "brightness pass image.convert('L'); to compare colours, bin the pixels with "
         "np.histogramdd."
+    )
+
+
+def _doubt_tally(axes: list[Axis], name: str, grid: GridLike) -> str | None:
+    if grid is not None or len(axes) != 2 or axes[1].kind != "text":
+        return None
+    if len(axes[1].labels) != 2 or axes[1].labels[1] not in _COUNT_COLUMNS:
+        return None
+    return (
+        f"{name} looks like a table of values and their counts, but both columns were "
+        "read as masses. Give a dict from value to count to align_histograms."
     )
 
 

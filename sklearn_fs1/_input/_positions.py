@@ -20,6 +20,7 @@ class Axis(NamedTuple):
     labels: NDArray[Any]
     kind: Kind = "numbers"
     name: str | None = None
+    levels: tuple[str, ...] = ()  # the names of the axes that it stacks
     order: tuple[str, ...] = ()  # of ordered categories that are text
     period: float | None = None
     is_default: bool = False  # the labels only count the cells
@@ -65,6 +66,9 @@ def read_index(index: Any) -> Axis:
     has_rule = getattr(index, "freq", None) and not hasattr(index, "start_time")
     return axis._replace(
         name=None if index.name is None else str(index.name),
+        levels=tuple(
+            str(n) for n in index.names if n is not None and index.nlevels > 1
+        ),
         is_default=hasattr(index, "step") and index.name is None,
         is_calendar=axis.is_calendar or bool(has_rule),
     )

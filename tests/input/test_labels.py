@@ -18,6 +18,7 @@ from sklearn_fs1 import (
     TransportDisplay,
     WassersteinKMedoids,
     WassersteinTransformer,
+    align_histograms,
     paired_w1_distances,
     pairwise_w1_distances,
     sinkhorn,
@@ -77,6 +78,7 @@ REORDERED = {
     "dates": series(dates("D"), dates("D")[::-1]),
     "dimensions": (MAP, MAP.T),
     "unlabelled dimensions": (xr.DataArray(MAP.values), xr.DataArray(MAP.values).T),
+    "stacked dimensions": (MAP.to_series(), MAP.T.to_series()),
     "latitude": (MAP, MAP[::-1]),
     "rows of a frame": (MAP.to_pandas(), MAP.to_pandas()[::-1]),
 }
@@ -162,6 +164,14 @@ def test_without_a_grid_labels_must_be_evenly_spaced(labels, fault):
 def test_repeated_labels_are_not_evenly_spaced():
     with pytest.warns(UserWarning, match="repeat"):
         w1_distance(*series([1, 1, 2, 3]))
+
+
+def test_a_table_of_values_and_counts_is_no_image():
+    u, v = (pl.Series(x).value_counts() for x in ([1, 1, 2], [2, 2, 1]))
+    with pytest.warns(UserWarning, match="values and their counts"):
+        w1_distance(u, v)
+    X, grid = align_histograms([dict(u.rows()), dict(v.rows())])
+    assert w1_distance(*X, grid=grid) == pytest.approx(1 / 3)
 
 
 def test_a_circular_axis_needs_its_grid():
