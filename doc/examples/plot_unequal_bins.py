@@ -30,8 +30,7 @@ print(counts)
 # %%
 # Each bin stands at its midpoint. The rows need not have equal totals, since each is
 # scaled to unit mass. For a fair comparison, the Euclidean distance gets shares too.
-edges = counts.columns.str.split("-", expand=True).to_frame().astype(float)
-grid = Grid.from_coords(edges.mean(axis=1))
+grid = Grid.from_edges([0, 1, 2, 3, 5, 7, 14, 28])
 shares = counts.div(counts.sum(axis=1), axis=0)
 
 from_usual = pd.DataFrame(
