@@ -1,6 +1,7 @@
 """Sinkhorn's kernel and the transport plan as linear operators."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from ._engine._instruction_set import solver_module
-from ._engine._layout import lay_out
+from ._engine._layout import Layout, lay_out
+from ._engine._schedule import check_turns
 from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike, as_grid
 from ._input._arrays import as_real_array
@@ -25,8 +27,7 @@ class Kernel:
 
     def multiply(self, vectors: FloatArray, transpose: bool = False) -> FloatArray:
         """Return the product with each row of `vectors`."""
-        solver = solver_module()
-        layout = lay_out(self.grid, solver.N_LANES, alone=True)
+        solver, layout = self._solver_and_layout
         # The sweeps flush subnormal numbers, so they get each row at a scale near 1.
         _, exponents = np.frexp(abs(vectors).max(axis=1, keepdims=True))
         products = np.ldexp(vectors, -exponents, order="C")
@@ -35,6 +36,15 @@ class Kernel:
             products, self.w / layout.unit, epsilon, transpose, layout, thread_count()
         )
         return np.ldexp(products, exponents, out=products)
+
+    @cached_property
+    def _solver_and_layout(self) -> tuple[Any, Layout]:
+        solver = solver_module()
+        return solver, lay_out(self.grid, solver.N_LANES)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The layout suits only this machine's vectors.
+        return {"grid": self.grid, "epsilon": self.epsilon, "w": self.w}
 
 
 class ScaledKernel(LinearOperator):
@@ -65,7 +75,9 @@ def kernel_operator(grid: GridLike, epsilon: float) -> LinearOperator:
     """Return Sinkhorn's kernel ``exp(-C / epsilon)`` as an O(N) operator.
 
     ``C`` holds the L1 distances between the N cells of the grid, in C order. The
-    product is exact up to rounding, and the matrix is never formed.
+    product is exact up to rounding, and the matrix is never formed. On a periodic axis
+    the kernel is the sum of that term over all ways from one cell to the other: in both
+    directions, and with any number of whole turns.
 
     Parameters
     ----------
@@ -90,4 +102,5 @@ def kernel_operator(grid: GridLike, epsilon: float) -> LinearOperator:
         raise ValueError("kernel_operator needs a Grid or a shape, such as (8, 8).")
     grid = as_grid(grid)
     epsilon = check_real(epsilon, "epsilon")
+    check_turns(grid, epsilon)
     return ScaledKernel(Kernel(grid, epsilon, np.zeros(grid.n_cells)))

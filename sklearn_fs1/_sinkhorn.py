@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ._engine._instruction_set import solver_module
 from ._engine._layout import lay_out
-from ._engine._schedule import LEAST_EPSILON_PER_EXTENT, plan_schedule
+from ._engine._schedule import LEAST_EPSILON_PER_EXTENT, check_turns, plan_schedule
 from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike
 from ._input._histograms import check_pair
@@ -28,6 +28,11 @@ class SinkhornResult:
 
     ``P`` is the plan and ``C`` the matrix of distances, both N by N with the cells in
     C order. Neither is stored.
+
+    On a periodic axis, mass may go either way round and make whole turns. `cost`,
+    `objective` and :meth:`displacement` count each way at its own length, and ``P`` and
+    ``exp(-C / epsilon)`` stand for sums over the ways. Those that exceed the shortest
+    by several `epsilon` carry next to nothing.
 
     Attributes
     ----------
@@ -114,8 +119,7 @@ class SinkhornResult:
         log_a, log_b = self._log_scaling(0), self._log_scaling(1)
         plan = np.empty((n_cells, n_cells))
         for row, cell in enumerate(np.ndindex(shape)):
-            along = (abs(x - x[i]) for x, i in zip(self.grid.coords, cell, strict=True))
-            costs = reduce(np.add.outer, along)
+            costs = reduce(np.add.outer, map(self._costs_along, range(len(cell)), cell))
             slack = (w[row] - w - costs.ravel()) / self.epsilon
             plan[row] = np.exp(log_a[row] + log_b + slack)
         return plan
@@ -126,19 +130,57 @@ class SinkhornResult:
         Returns
         -------
         ndarray of shape grid.shape + (grid.ndim,)
-            The move along each axis, in the grid's coordinates. 0 on empty cells.
+            The move along each axis, in the grid's coordinates, and across the seam
+            of a periodic axis where the mass goes that way. 0 on empty cells.
         """
         centred = [x - x[len(x) // 2] for x in self.grid.coords]
         positions = np.reshape(np.meshgrid(*centred, indexing="ij"), (len(centred), -1))
         b = self._state[2]
         total, *moments = self._kernel.multiply(np.vstack([b, b * positions]))
         has_mass = (self._masses[0] > 0) & (total > 0)
+        for axis, moment in enumerate(moments):
+            if self._period(axis):
+                moment += self._turns(axis)
         means = np.divide(moments, total, out=positions.copy(), where=has_mass)
         return (means - positions).T.reshape(*self.grid.shape, self.grid.ndim)
 
     @property
     def _kernel(self) -> Kernel:
         return Kernel(self.grid, self.epsilon, self._state[0])
+
+    def _period(self, axis: int) -> float | None:
+        return self.grid.periods[axis] if self.grid.shape[axis] > 1 else None
+
+    def _costs_along(self, axis: int, start: int) -> FloatArray:
+        """Return -epsilon times the log of one axis's kernel, from one cell to all."""
+        x, period, epsilon = self.grid.coords[axis], self._period(axis), self.epsilon
+        direct = abs(x - x[start])
+        if period is None:
+            return direct
+        both_ways = np.logaddexp(-direct / epsilon, (direct - period) / epsilon)
+        return epsilon * (np.log(-np.expm1(-period / epsilon)) - both_ways)
+
+    def _turns(self, axis: int) -> FloatArray:
+        """Return G b with each way weighted by the period for each signed turn.
+
+        A way across the seam first goes to one end of the axis, as if that were open.
+        So this is the open kernel's product with what lies beyond the two ends.
+        """
+        grid, epsilon = self.grid, self.epsilon
+        x, seam = grid.coords[axis], grid.closing_gaps[axis]
+        w, _, b = (np.moveaxis(f.reshape(grid.shape), axis, -1) for f in self._state)
+        beyond = np.zeros_like(b)
+        for end, other_end in (0, -1), (-1, 0):
+            slack = w[..., end, None] - w - seam - abs(x - x[other_end])
+            direction = np.sign(x[end] - x[other_end])
+            beyond[..., end] = direction * (np.exp(slack / epsilon) * b).sum(axis=-1)
+        period = abs(x[-1] - x[0]) + seam
+        beyond *= period / np.expm1(-period / epsilon) ** 2  # sums n turns over all n
+
+        periods = [None if k == axis else each for k, each in enumerate(grid.periods)]
+        opened = Grid.from_coords(*grid.coords, period=periods)
+        vector = np.moveaxis(beyond, -1, axis).reshape(1, -1)
+        return Kernel(opened, epsilon, self._state[0]).multiply(vector)[0]
 
     def _log_scaling(self, side: int) -> FloatArray:
         """Return log(a) or log(b), also where a tiny mass made it underflow."""
@@ -206,9 +248,10 @@ def sinkhorn(
     marginal_tol = check_real(marginal_tol, "marginal_tol", allow_zero=True)
     max_iter = check_max_iter(max_iter)
     accelerate = check_flag(accelerate, "accelerate")
+    check_turns(grid, epsilon)
 
     solver = solver_module()
-    layout = lay_out(grid, solver.N_LANES, alone=True)
+    layout = lay_out(grid, solver.N_LANES)
     least = LEAST_EPSILON_PER_EXTENT * max(layout.extent, 1) * layout.unit
     if not least <= epsilon <= 1e200 * layout.unit:
         raise ValueError(

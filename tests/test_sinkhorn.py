@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from dense_ways import RINGS, scaled_plan, ways
 from numpy.testing import assert_allclose, assert_array_equal
 from references import (
     SHAPES,
@@ -111,6 +112,46 @@ def test_everything_in_the_result(shape, accelerate):
         u > 0, unit(u).reshape(shape), 1
     ).reshape(-1, 1)
     assert_allclose(result.displacement(), moves.reshape(*shape, -1), atol=1e-7)
+
+
+@pytest.mark.parametrize("epsilon", [0.6, 25])
+@pytest.mark.parametrize("grid", RINGS, ids=repr)
+def test_everything_on_periodic_axes(grid, epsilon):
+    u, v = (
+        unit(each**3) for each in np.random.default_rng(0).random((2, grid.n_cells))
+    )
+    found, identity = ways(grid, epsilon), np.eye(grid.n_cells)
+    kernel = pickle.loads(pickle.dumps(kernel_operator(grid, epsilon)))
+    assert_allclose(kernel @ identity, np.exp(found.log_kernel), 1e-12)
+
+    result = sinkhorn(u, v, grid=grid, epsilon=epsilon, marginal_tol=1e-11)
+    P = scaled_plan(u, v, found.log_kernel)
+    assert result.cost == pytest.approx(np.vdot(P, found.length), 1e-8)
+    assert result.objective == pytest.approx(
+        epsilon * np.vdot(P, np.log(P) - found.log_kernel), 1e-8
+    )
+    f, g = result.potentials
+    from_potentials = np.exp(
+        (f.reshape(-1, 1) + g.ravel()) / epsilon + found.log_kernel
+    )
+    plan = pickle.loads(pickle.dumps(result.plan))
+    for each in result.dense_plan(), plan @ identity, from_potentials:
+        assert_allclose(each, P, atol=1e-9)
+    moves = np.einsum("ij,ijk->ik", P / u[:, None], found.move)
+    assert_allclose(result.displacement().reshape(moves.shape), moves, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(41,), (15, 5)])
+def test_absorbing_across_the_seam(shape):
+    grid = Grid(shape, periodic=True)
+    u, v, _ = uneven_problem(shape)
+    u[shape[0] // 3 :] = v[: 2 * shape[0] // 3] = 0
+    result, found = plain(u, v, grid, 3e-3, 200), ways(grid, 3e-3)
+    assert result.n_absorptions > 0
+    P = scaled_plan(unit(u), unit(v), found.log_kernel, n_iter=200)
+    assert np.linalg.norm(result.dense_plan() - P) < 1e-11
+    moves = unit(u)[:, None] * result.displacement().reshape(-1, len(shape))
+    assert_allclose(moves, np.einsum("ij,ijk->ik", P, found.move), atol=1e-9)
 
 
 def test_potentials_are_the_gradient_of_the_objective():

@@ -24,6 +24,7 @@ cdef extern from "_lanes.h" nogil:
     vec divide(vec a, vec b)
     vec rough_inverse(vec a)  # to 14 bits or more
     vec larger(vec a, vec b)
+    vec smaller(vec a, vec b)
     vec magnitude(vec a)
     vec vexp(vec x)
     vec vlog(vec x)

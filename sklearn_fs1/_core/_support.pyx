@@ -3,7 +3,7 @@
 from cython.parallel cimport prange
 
 cdef enum:
-    MOST_AXES = 64  # NumPy's limit
+    MOST_AXES = 32
 
 
 cdef void find_box(
@@ -56,6 +56,8 @@ def find_boxes(
 
     The rows of `out` get flat indices: of the first cell, and of the last from there.
     """
+    if not 0 < shape.shape[0] <= MOST_AXES:
+        raise ValueError("Boxes need 1 to 32 axes; leave out those of length 1.")
     cdef const double[:, ::1] X = pairs.X, Y = pairs.Y
     cdef const Py_ssize_t[::1] rows = pairs.rows, cols = pairs.cols
     cdef Py_ssize_t i, n_pairs = rows.shape[0]

@@ -1,7 +1,6 @@
 """A list of pairs to solve, and its cropping to where there is mass to move."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from threading import Event
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from .._core._support import find_boxes
 from .._grid import FloatArray, Grid, IndexArray
 from .._input._options import SolverOptions
+from ._cache import cached, grid_bytes
 
 # Only pairs with boxes of one shape can share a vector, so there are few shapes.
 _SIDES_PER_AXIS = 12
@@ -45,7 +45,7 @@ def crop(
     find_boxes(pairs, options.cancel_shared, *_shape_and_steps(options.grid), found)
     corners, far_corners = found[0], found[1]
     if len(corners) == 1:  # Sorting would take as long as solving a small pair.
-        box = _box(options.grid, far_corners.item())
+        box = _box(options.grid.shape, far_corners.item())
         yield slice(None), pairs._replace(box=box, corners=corners)
         return
 
@@ -53,20 +53,30 @@ def crop(
     keys = far_corners.astype(np.min_scalar_type(options.grid.n_cells))
     order = keys.argsort(kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        box = _box(options.grid, far_corners.item(group[0]))
+        box = _box(options.grid.shape, far_corners.item(group[0]))
         yield group, pairs._replace(box=box, corners=corners).select(group)
 
 
-@lru_cache(maxsize=8)
+@cached(lambda _, grid: grid_bytes(grid))
 def _shape_and_steps(grid: Grid) -> tuple[IndexArray, IndexArray]:
-    """An uneven axis stays whole, since its gaps would depend on the box's place."""
-    steps = [
-        max(n // _SIDES_PER_AXIS, 1) if (gaps == gaps[:1]).all() else n
-        for n, gaps in zip(grid.shape, grid.gaps, strict=True)
-    ]
-    return np.array(grid.shape, np.intp), np.array(steps, np.intp)
+    """Describe the axes longer than 1, which alone count in a flat index."""
+    axes = [axis for axis, n in enumerate(grid.shape) if n > 1] or [0]
+    shape, steps = np.array([(grid.shape[k], _step(grid, k)) for k in axes], np.intp).T
+    return shape.copy(), steps.copy()
 
 
-@lru_cache(maxsize=256)
-def _box(grid: Grid, far_corner: int) -> tuple[int, ...]:
-    return tuple(int(i) + 1 for i in np.unravel_index(far_corner, grid.shape))
+def _step(grid: Grid, axis: int) -> int:
+    """Return the length of which a box's side must be a multiple."""
+    n, gaps = grid.shape[axis], grid.gaps[axis]
+    if (gaps != gaps[:1]).any():
+        return n  # The gaps would depend on the box's place.
+    # A side of 1 would drop the axis, and with it the way round a periodic one.
+    return max(n // _SIDES_PER_AXIS, 2 if grid.periods[axis] else 1)
+
+
+def _box(shape: tuple[int, ...], far_corner: int) -> tuple[int, ...]:
+    sides = []
+    for n in reversed(shape):
+        far_corner, last = divmod(far_corner, n)
+        sides.append(last + 1)
+    return tuple(reversed(sides))

@@ -52,14 +52,12 @@ def attempt(
     `lower` and `upper` bracket the exact W1, up to rounding. `error` estimates how far
     `value` is from its limit, relatively. `potential` receives that of a lone pair.
     """
-    if options.mass_penalty is not None:
-        raise NotImplementedError("FS-1 takes no mass_penalty.")
     solver = solver_module(single)
-    layout = lay_out(options.grid, solver.N_LANES, pairs.box)
+    layout = lay_out(options.grid, solver.N_LANES, pairs.box or options.grid.shape)
     schedule = distance_schedule(layout, options, careful, single)
     found = np.empty(len(pairs.rows), solver.OUTCOME)
     found["max_iter"] = max_iter
-    solver.solve_pairs(pairs, found, layout, schedule, options.cancel_shared, potential)
+    solver.solve_pairs(pairs, found, layout, schedule, options, potential)
     if potential is not None:
         potential *= layout.unit
     return found
@@ -71,4 +69,6 @@ def _suits_float32(layout: Layout, options: SolverOptions) -> bool:
         len(layout.axes) > 1
         and options.tol >= _LEAST_TOL_IN_FLOAT32
         and least <= options.epsilon / layout.unit <= layout.extent
+        and least <= (options.mass_penalty or math.inf) / layout.unit
+        and max(options.epsilon / layout.unit, 64 * least) <= layout.shortest_period
     )

@@ -4,22 +4,29 @@ A sweep is a chain of dependent steps, so vector lanes must hold independent cha
 The longest axis is cut into `segments` pieces that lie side by side in the lanes, and
 the lanes left over hold further pairs. Small grids thus solve many pairs at once, and
 large ones fill a vector with one pair. Padding is empty cells at no distance from the
-last real one, which change nothing.
+last real one, which change nothing. The edge after the padding closes a periodic axis.
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._grid import FloatArray, Grid, IndexArray
+from .._input._memory import allocate
+from ._cache import cached, grid_bytes
 
 # Vectors per field. Below the first, a batch stays in the level-2 cache.
 _BATCH_VECTORS = 256
 _CACHED_VECTORS = 3000
 _PART_VECTORS = 1024
 _SHARED_VECTORS = 1 << 15
+
+# In units. No mass crosses such a seam, and float32 could not compute with a wider one.
+_WIDEST_SEAM = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +35,14 @@ class Layout:
 
     unit: float
     extent: float  # the distance between opposite corners
-    is_even: bool  # each axis has one gap throughout
+    shortest_period: float  # infinite if all axes are open
+    is_even: bool  # each axis is open and has one gap throughout
     shape: tuple[int, ...]
     segments: int
     size: int  # vectors per field
     longest_line: int
     n_parts: int  # pieces in which threads can share one pair
-    axes: IndexArray  # per axis: length, stride, lines, first gap, segments
+    axes: IndexArray  # per axis: length, stride, lines, first gap, segments, is_ring
     repair_axes: IndexArray  # the same, for axes that are summed away one by one
     gaps: FloatArray  # a row of lanes per step of each axis
     # Cell (row, column) of the box goes from the sum of its two `cells` in the data
@@ -43,6 +51,11 @@ class Layout:
     column_cells: IndexArray
     row_slots: IndexArray
     column_slots: IndexArray
+
+    @property
+    def n_bytes(self) -> int:
+        """The memory that its arrays take."""
+        return sum(getattr(each, "nbytes", 0) for each in vars(self).values())
 
     @property
     def spills_cache(self) -> bool:
@@ -55,20 +68,25 @@ class Layout:
             return True
         return n_batches < n_threads <= self.n_parts
 
+    @staticmethod
+    def reserve(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """Return room for at least `size` numbers, or raise a clear MemoryError."""
+        shape = (-(-size * dtype.itemsize // 8),)
+        remedy = "Sum the histograms over blocks of cells, to make the grid smaller."
+        return allocate(shape, "The solver's workspace", remedy, np.empty).view(dtype)
 
-@lru_cache(maxsize=128)
-def lay_out(
-    grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None, alone: bool = False
-) -> Layout:
-    """Arrange a grid, or a box in it, in vectors; `alone` gives one pair every lane."""
-    if any(grid.periods):
-        raise NotImplementedError("FS-1 takes no periodic axes.")
+
+@cached(lambda layout, grid, *_: layout.n_bytes + grid_bytes(grid))
+def lay_out(grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None) -> Layout:
+    """Arrange a box of a grid in vectors. Without a box, one pair gets every lane."""
     shape = box or grid.shape
     kept = [axis for axis, n in enumerate(shape) if n > 1] or [0]
     order = sorted(kept, key=lambda axis: -shape[axis])
     gaps = [grid.gaps[axis][: shape[axis] - 1] for axis in order]
     unit = max(float(each.max(initial=0)) for each in gaps) or 1.0
-    segments = n_lanes if alone else _count_segments(shape, n_lanes)
+    seams = [_seam(grid, axis, shape[axis]) / unit for axis in order]
+    is_ring = [seam < _WIDEST_SEAM for seam in seams]
+    segments = _count_segments(shape, n_lanes) if box else n_lanes
 
     # An odd stride keeps the cells of a line out of each other's cache sets.
     lengths = [-(-max(shape) // segments)]
@@ -80,6 +98,7 @@ def lay_out(
     for k, axis in enumerate(order):
         padded = np.zeros(lengths[k] * pieces[k])
         padded[: len(gaps[k])] = gaps[k] / unit
+        padded[-1] = seams[k] if is_ring[k] else 0
         lane_gaps.append(np.tile(padded.reshape(pieces[k], -1).T, n_lanes // pieces[k]))
         index = np.arange(shape[axis])
         cells[axis] = index * math.prod(grid.shape[axis + 1 :])
@@ -89,7 +108,7 @@ def lay_out(
     def describe(k: int, among: list[int]) -> list[int]:
         stride = math.prod(lengths[j] for j in among if j > k)
         n_lines = math.prod(lengths[j] for j in among if j != k)
-        return [lengths[k], stride, n_lines, sum(lengths[:k]), pieces[k]]
+        return [lengths[k], stride, n_lines, sum(lengths[:k]), pieces[k], is_ring[k]]
 
     def over_rows(offsets: dict[int, IndexArray]) -> IndexArray:
         parts = (offsets[axis] for axis in kept[:-1])
@@ -101,7 +120,8 @@ def lay_out(
     return Layout(
         unit=unit,
         extent=sum(extents),
-        is_even=all((each == each[:1]).all() for each in gaps),
+        shortest_period=min(map(sum, zip(extents, seams, strict=True))),
+        is_even=not any(is_ring) and all((each == each[:1]).all() for each in gaps),
         shape=shape,
         segments=segments,
         size=size,
@@ -117,6 +137,17 @@ def lay_out(
         row_slots=over_rows(slots),
         column_slots=slots[kept[-1]],
     )
+
+
+def _seam(grid: Grid, axis: int, side: int) -> float:
+    """Return the gap from the end of a box, round through all outside it, to its start.
+
+    Only axes with even gaps are cropped, so the box's place does not matter.
+    """
+    if side == 1:
+        return math.inf
+    n_outside = grid.shape[axis] - side
+    return grid.closing_gaps[axis] + n_outside * float(grid.gaps[axis][0])
 
 
 def _count_segments(shape: tuple[int, ...], n_lanes: int) -> int:

@@ -6,12 +6,12 @@ come from a search for the least work on digits, photographs and random fields.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from .._grid import FloatArray
+from .._grid import FloatArray, Grid
 from .._input._options import SolverOptions
+from ._cache import cached, grid_bytes
 from ._layout import Layout
 
 # With epsilon="auto", a value is at most this far above a proven lower bound.
@@ -22,6 +22,10 @@ LEAST_EPSILON_PER_EXTENT = 2.0**-46
 LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 = 2.0**-16
 # Beyond this the plan is the product of the marginals to nine digits.
 _GREATEST_EPSILON_PER_EXTENT = 1e9
+# Beyond this a turn round a periodic axis loses too little for rounding to resolve.
+_GREATEST_EPSILON_PER_PERIOD = 1e3
+# A penalty so far above half the extent leaves only the masses' imbalance unmatched.
+_PENALTY_MARGIN_PER_EPSILON = 40
 
 _FIRST_EPSILON_PER_EXTENT = 1 / 8
 _QUICK_FACTOR = 3.3
@@ -49,17 +53,19 @@ class Schedule:
     guarantee: float = math.inf  # later stages run until the bounds prove it
     noise: float = 0.0  # a repair cost that counts as none
     blur: float = 0.0  # an error of the cost that no check would see
+    penalty: float = math.inf  # the caller's, or a lower one with the same plan
     accelerate: bool = True
     stop_on_marginals: bool = False
 
 
-@lru_cache(maxsize=128)
+@cached(lambda _, layout, options, *__: layout.n_bytes + grid_bytes(options.grid))
 def distance_schedule(
     layout: Layout, options: SolverOptions, careful: bool, single: bool
 ) -> Schedule:
     """Plan a distance. Only a careful plan settles the long-range transport early."""
     extent, tol = max(layout.extent, 1), options.tol
     least = LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 if single else LEAST_EPSILON_PER_EXTENT
+    check_turns(options.grid, options.epsilon)
     epsilon = options.epsilon / layout.unit
     epsilon = min(max(epsilon, least * extent), _GREATEST_EPSILON_PER_EXTENT * extent)
 
@@ -67,6 +73,12 @@ def distance_schedule(
     early_stage = _careful_stage if careful else _quick_stage
     stages = [early_stage(layout, each, tol) for each in epsilons[:0:-1]]
     stages.append(_stage(layout, epsilon, tol))
+
+    penalty, reach = math.inf, extent  # the most that a unit of mass can cost
+    if options.mass_penalty is not None:
+        enough = extent / 2 + _PENALTY_MARGIN_PER_EPSILON * epsilon
+        penalty = min(options.mass_penalty / layout.unit, enough)
+        reach = 2 * penalty
 
     guarantee = math.inf
     if options.auto and options.cancel_shared:
@@ -77,9 +89,10 @@ def distance_schedule(
         np.array(stages),
         main_stage=len(epsilons) - 1,
         guarantee=guarantee,
-        noise=2.0**-50 * extent,
+        noise=2.0**-50 * reach,
         # Rounding the masses can hide an imbalance that has to cross the whole grid.
-        blur=2.0**-23 * extent if single else 0.0,
+        blur=2.0**-23 * reach if single else 0.0,
+        penalty=penalty,
     )
 
 
@@ -98,9 +111,22 @@ def plan_schedule(
     )
 
 
+def check_turns(grid: Grid, epsilon: float) -> None:
+    """Refuse an epsilon at which mass would circle a periodic axis without end."""
+    axes = zip(grid.shape, grid.periods, strict=True)
+    period = min((each for n, each in axes if each and n > 1), default=math.inf)
+    if epsilon > _GREATEST_EPSILON_PER_PERIOD * period:
+        raise ValueError(
+            f"epsilon={epsilon:g} is more than {_GREATEST_EPSILON_PER_PERIOD:g} times "
+            f"the period of an axis, {period:g}. Choose an epsilon below the period, "
+            "or sum the histograms over that axis."
+        )
+
+
 def _descent(layout: Layout, epsilon: float, most: int, careful: bool) -> list[float]:
     """Return at most `most` values of epsilon, from the one wanted upwards."""
     first = max(_FIRST_EPSILON_PER_EXTENT * layout.extent, 2 * _mean_gap(layout) / 3)
+    first = min(first, _GREATEST_EPSILON_PER_PERIOD * layout.shortest_period)
     factor = _CAREFUL_FACTOR if careful else _QUICK_LAST_FACTOR
     epsilons = [epsilon]
     while len(epsilons) < most and epsilons[-1] * factor <= first:

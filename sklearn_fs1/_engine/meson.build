@@ -2,6 +2,7 @@ py.install_sources(
   '__init__.py',
   '_blocks.py',
   '_boxes.py',
+  '_cache.py',
   '_entropic.py',
   '_instruction_set.py',
   '_layout.py',

@@ -7,6 +7,8 @@ cdef enum:
     POTENTIAL = SCRATCH  # eps log(phi) or eps log(psi), and NO_PATH on empty cells
     ENVELOPE  # the lowest 1-Lipschitz function above it
 
+# A mass penalty also keeps every potential within that distance of the ground's 0.
+
 
 cdef void edges_kernel(
     Workspace ws, const void* task, Part part, vec* result
@@ -25,9 +27,12 @@ cdef void edges_kernel(
         w = line_of(ws, W, start, axis)
         forward = line_of(ws, course.forward, start, axis)
         backward = line_of(ws, course.backward, start, axis)
-        beyond = w[end * step]
-        if axis.segments > 1:
-            beyond = from_segment(ws, w[0], 1, beyond)
+        if axis.is_ring:
+            beyond = from_ring_segment(ws, w[0], 1, axis.segments)
+        elif axis.segments > 1:
+            beyond = from_segment(ws, w[0], 1, w[end * step])
+        else:
+            beyond = w[end * step]
         for i in range(axis.length):
             rise = (w[(i + 1) * step] if i < end else beyond) - w[i * step]
             forward[i * step] = vexp((rise - gaps[i]) * sharpness)
@@ -35,13 +40,15 @@ cdef void edges_kernel(
 
 
 cdef void build_edges(Workspace ws, bint w_is_zero) noexcept nogil:
-    """Make the edge coefficients of G from w and epsilon."""
+    """Make the coefficients of G from w and epsilon."""
     cdef Course course
     cdef int axis
     ws.is_uniform = w_is_zero and ws.is_even
     for axis in range(ws.n_axes):
         course = course_of(ws, axis, SOURCES)
         run(ws, edges_kernel, &course, 1 if ws.is_uniform else course.axis.n_lines)
+    if ws.penalty < INFINITY:
+        run(ws, ground_kernel, NULL, ws.size)
 
 
 cdef struct PotentialTask:
@@ -62,11 +69,11 @@ cdef void potential_kernel(
     cdef vec* history = whole(ws, HISTORY)
     cdef vec* potential = whole(ws, POTENTIAL)
     cdef vec sign = splat(1 - 2 * given.side), epsilon = splat(ws.epsilon)
-    cdef vec now, predicted
+    cdef vec now, predicted, lift = ws.lift, highest = splat(ws.penalty)
     cdef Py_ssize_t i
     for i in range(part.first, part.last):
-        now = sign * w[i] + epsilon * vlog(scaling[i])
-        predicted = now + given.extrapolation * (now - history[i])
+        now = sign * (w[i] + lift) + epsilon * vlog(scaling[i])
+        predicted = smaller(highest, now + given.extrapolation * (now - history[i]))
         if given.remember:
             history[i] = now
         potential[i] = choose(greater(mass[i], splat(0)), predicted, splat(NO_PATH))
@@ -93,14 +100,16 @@ cdef void rebase_kernel(
     cdef vec* mass = whole(ws, U + given.side)
     cdef vec* scaling = whole(ws, A + given.side)
     cdef vec* w = whole(ws, W)
-    cdef vec sign = splat(1 - 2 * given.side), sharpness = splat(1 / ws.epsilon), rest
+    cdef vec sign = splat(1 - 2 * given.side), sharpness = splat(1 / ws.epsilon)
+    cdef vec base, rest, lowest = splat(-ws.penalty)
     cdef Py_ssize_t i
     for i in range(part.first, part.last):
+        base = larger(lowest, envelope[i])
         # A relaxed step multiplies the scaling, and could never leave 0.
-        rest = larger(vexp((potential[i] - envelope[i]) * sharpness), splat(TINY))
+        rest = larger(vexp((potential[i] - base) * sharpness), splat(TINY))
         rest = choose(greater(mass[i], splat(0)), rest, splat(0))
         scaling[i] = choose(given.chosen, rest, scaling[i])
-        w[i] = choose(given.chosen, sign * envelope[i], w[i])
+        w[i] = choose(given.chosen, sign * base, w[i])
 
 
 cdef void rebase(
@@ -110,7 +119,7 @@ cdef void rebase(
     cdef RebaseTask task
     task.side, task.chosen = potential.side, chosen
     find_envelope(ws, potential)
-    ws.epsilon = epsilon
+    ws.epsilon, ws.lift = epsilon, choose(chosen, splat(0), ws.lift)
     run(ws, rebase_kernel, &task, ws.size)
     build_edges(ws, False)
 
@@ -142,10 +151,10 @@ cdef void dual_kernel(
     cdef vec* envelope = whole(ws, ENVELOPE)
     cdef vec* u = whole(ws, U)
     cdef vec* v = whole(ws, V)
-    cdef vec total = splat(0)
+    cdef vec total = splat(0), lowest = splat(-ws.penalty)
     cdef Py_ssize_t i
     for i in range(part.first, part.last):
-        total = total + envelope[i] * (u[i] - v[i])
+        total = total + larger(lowest, envelope[i]) * (u[i] - v[i])
     value[0] = total
 
 

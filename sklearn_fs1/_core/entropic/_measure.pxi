@@ -14,6 +14,7 @@ cdef struct ResidualSums:
 
 cdef struct Measures:
     vec cost
+    Unmatched unmatched  # only with a mass penalty
     ResidualSums residual
     vec repair  # the cost of some flow that removes the residual
 
@@ -87,11 +88,12 @@ cdef void residual_kernel(
     cdef vec* old_b = whole(ws, OLD_B)
     cdef vec* w = whole(ws, W)
     cdef vec unmet, error = splat(0), correction = splat(0), slope = splat(0)
+    cdef vec lift = ws.lift
     cdef Py_ssize_t i
     for i in range(part.first, part.last):
         residual[i] = unmet = v[i] - b[i] * residual[i]
         error = error + magnitude(unmet)
-        correction = correction - w[i] * unmet
+        correction = correction - (w[i] + lift) * unmet
         slope = slope + unmet * (b[i] - old_b[i]) / (b[i] + old_b[i] + splat(TINY))
         old_b[i] = b[i]
     (<ResidualSums*>sums)[0] = ResidualSums(error, correction, slope)
@@ -114,7 +116,10 @@ cdef void repair_kernel(
     cdef vec* residual
     cdef vec total, mean, flow, line_cost, one = splat(1), all_lines = splat(0)
     cdef vec per_cell = splat(1.0 / axis.length), per_lane = splat(1.0 / axis.segments)
-    cdef Py_ssize_t line, i
+    cdef Py_ssize_t line, i, last = axis.length - 1
+    # Only rounding errors reach the seam of a ring, whose gap may be vast.
+    cdef mask goes_on = greater(splat(axis.segments - 1), ws.segment)
+    cdef vec last_gap = choose(goes_on, gaps[last], splat(0))
     for line in range(part.first, part.last):
         residual = line_of(ws, given.residual, line_start(axis, line), axis)
         total = flow = line_cost = splat(0)
@@ -125,9 +130,11 @@ cdef void repair_kernel(
             total = (flow + total + inflow(ws, total, one, 1, False)) * per_lane
             flow = flow - total * ws.segment
         mean = total * per_cell
-        for i in range(axis.length):
+        for i in range(last):
             flow = flow + (residual[i * axis.stride] - mean)
             line_cost = line_cost + gaps[i] * magnitude(flow)
+        flow = flow + (residual[last * axis.stride] - mean)
+        line_cost = line_cost + last_gap * magnitude(flow)
         totals[line] = total
         all_lines = all_lines + line_cost
     cost[0] = all_lines
@@ -151,6 +158,10 @@ cdef Measures measure(Workspace ws) noexcept nogil:
     """Measure the plan, once BALANCED is up to date."""
     cdef Measures found
     found.cost = plan_cost(ws)
+    if ws.penalty < INFINITY:
+        run_for_sums(
+            ws, unmatched_kernel, NULL, ws.size, &found.unmatched, sizeof(Unmatched)
+        )
     run_for_sums(
         ws, residual_kernel, NULL, ws.size, &found.residual, sizeof(ResidualSums)
     )

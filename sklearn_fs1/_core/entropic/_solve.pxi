@@ -3,8 +3,6 @@
 # The pairs of a batch go through the stages together. One that is done waits with its
 # lanes frozen, so its result does not depend on its company.
 
-from libc.math cimport INFINITY, pow, sqrt
-
 # Islands of mass with a slight imbalance converge only this close to 2.
 cdef double GREATEST_OMEGA = 1.9999
 # The most by which 2 - omega shrinks after a slow round, and grows after an overshoot.
@@ -19,17 +17,19 @@ cdef struct Rules:
     const Stage* stages
     int n_stages, main_stage
     bint accelerate, stop_on_marginals
-    double guarantee, noise, blur
+    double guarantee, noise, blur, penalty
 
-# What is known of a pair. `max_iter` comes in, and `error` is what `tol` limits.
+# What is known of a pair. `max_iter` and the `imbalance` of V over U come in, and
+# `error` is what `tol` limits.
 cdef struct Outcome:
-    double max_iter, n_iter, error, value, lower, upper
+    double max_iter, imbalance, n_iter, error, value, lower, upper
 
 cdef struct Progress:
     bint wanted  # takes part in the next stage
     bint running  # takes part in the next round
     double n_iter, limit, omega
     double cost, correction, repair, error
+    double imbalance, destroyed, created  # masses; only with a penalty
 
 
 cdef double better_omega(double omega, double rate) noexcept nogil:
@@ -66,12 +66,42 @@ cdef void iterate(
     plain_step(ws, SOURCES, BALANCED)
 
 
+cdef void charge_unmatched(
+    Workspace ws, Measures* found, int i, Progress* pair
+) noexcept nogil:
+    """Add the penalty. A repair levels the residual and grounds the rest, or all."""
+    pair.destroyed = pair_sum(ws, found.unmatched.sources, i)
+    pair.created = pair_sum(ws, found.unmatched.sinks, i)
+    pair.cost += ws.penalty * (pair.destroyed + pair.created)
+    pair.repair = min(
+        pair.repair + ws.penalty * fabs(pair.created - pair.destroyed - pair.imbalance),
+        ws.penalty * pair_sum(ws, found.residual.marginal_error, i),
+    )
+
+
+cdef void settle_ground(Workspace ws, Progress* pairs) noexcept nogil:
+    """Make what the running pairs leave unmatched agree with their imbalance."""
+    cdef vec rises = splat(0)
+    cdef Progress* pair
+    cdef double rise
+    cdef int i
+    for i in range(ws.n_pairs):
+        pair = &pairs[i]
+        if pair.running:
+            rise = best_rise(ws, pair.destroyed, pair.created, pair.imbalance)
+            set_pair(ws, &rises, i, rise)
+    ws.lift = ws.lift + rises
+    run(ws, ground_kernel, NULL, ws.size)
+
+
 cdef void record(
     Workspace ws, Rules* rules, Measures* found, int i, Progress* pair
 ) noexcept nogil:
     pair.cost = pair_sum(ws, found.cost, i)
     pair.correction = pair_sum(ws, found.residual.correction, i)
     pair.repair = pair_sum(ws, found.repair, i)
+    if ws.penalty < INFINITY:
+        charge_unmatched(ws, found, i, pair)
     if rules.stop_on_marginals:
         pair.error = pair_sum(ws, found.residual.marginal_error, i)
     else:
@@ -108,6 +138,8 @@ cdef void converge(
             if pair_sum(ws, found.residual.slope, i) < 0:
                 pair.omega = max(2 - OMEGA_FALL * (2 - pair.omega), stage.omega)
         is_first = False
+        if any_running and ws.penalty < INFINITY:
+            settle_ground(ws, pairs)
 
 
 cdef void conclude(
@@ -153,8 +185,10 @@ cdef void solve(Workspace ws, Rules* rules, Outcome* outcomes) noexcept nogil:
     cdef bint any_wanted
     for i in range(ws.n_pairs):
         pairs[i].wanted, pairs[i].n_iter = outcomes[i].max_iter > 0, 0
+        pairs[i].imbalance = outcomes[i].imbalance
         outcomes[i].upper = INFINITY if pairs[i].wanted else 0
-    ws.epsilon = rules.stages[0].epsilon
+    ws.epsilon, ws.penalty = rules.stages[0].epsilon, rules.penalty
+    ws.lift = splat(0)
     clear_field(ws, W)
     clear_field(ws, HISTORY)
     build_edges(ws, True)

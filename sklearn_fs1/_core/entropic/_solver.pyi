@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ..._engine._boxes import Pairs
 from ..._engine._layout import Layout
 from ..._engine._schedule import Schedule
+from ..._input._options import SolverOptions
 
 N_LANES: int
 OUTCOME: np.dtype[np.void]
@@ -15,7 +16,7 @@ def solve_pairs(
     outcomes: NDArray[Any],
     layout: Layout,
     schedule: Schedule,
-    cancel_shared: bool,
+    options: SolverOptions,
     potential: NDArray[np.float64] | None,
 ) -> None: ...
 def solve_plan(

@@ -2,6 +2,9 @@
 
 cimport cython
 from cython.parallel cimport prange, threadid
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, hypot, log, pow, sqrt
+from libc.string cimport memcpy, memset
 
 from .._lanes cimport (
     FLUSH_SUBNORMALS,
@@ -23,6 +26,7 @@ from .._lanes cimport (
     rough_inverse,
     set_float_mode,
     set_lane,
+    smaller,
     splat,
     vec,
     vexp,
@@ -36,14 +40,16 @@ cdef extern from *:
 
 DTYPE = np.dtype(f"f{sizeof(real)}")
 N_LANES = LANES
-OUTCOME = np.dtype(
-    [(name, float) for name in "max_iter n_iter error value lower upper".split()]
-)
+OUTCOME = np.dtype([
+    (name, float)
+    for name in "max_iter imbalance n_iter error value lower upper".split()
+])
 
 include "../_interrupt.pxi"
 include "_workspace.pxi"
 include "_parts.pxi"
 include "_sweep.pxi"
+include "_ground.pxi"
 include "_absorb.pxi"
 include "_update.pxi"
 include "_measure.pxi"
@@ -55,7 +61,7 @@ cdef Rules rules_of(schedule, const double[:, ::1] stages):
     return Rules(
         <const Stage*>&stages[0, 0], len(stages), schedule.main_stage,
         schedule.accelerate, schedule.stop_on_marginals, schedule.guarantee,
-        schedule.noise, schedule.blur,
+        schedule.noise, schedule.blur, schedule.penalty,
     )
 
 
@@ -69,11 +75,12 @@ cdef class Batches:
         Outcome[::1] outcomes
         Rules rules
         double unit
+        double mass_penalty  # as the caller gave it, or INFINITY
         bint cancel_shared
 
     cdef void solve(self, Workspace ws, Py_ssize_t batch) noexcept nogil:
         cdef Outcome[MOST_LANES] outcomes
-        cdef double[MOST_LANES] scales
+        cdef Excess[MOST_LANES] excesses
         cdef Py_ssize_t first = batch * ws.n_pairs
         cdef int i, n_pairs = min(ws.n_pairs, self.rows.shape[0] - first)
         cdef const double* u
@@ -88,13 +95,18 @@ cdef class Batches:
             u = &self.X[self.rows[first + i], self.corners[first + i]]
             v = &self.Y[self.cols[first + i], self.corners[first + i]]
             if self.cancel_shared:
-                scales[i] = scatter_difference(ws, u, v, i)
+                excesses[i] = scatter_difference(
+                    ws, u, v, i, self.mass_penalty < INFINITY
+                )
             else:
-                scales[i] = 1
+                excesses[i] = Excess(1, 1, 1)
                 scatter(ws, u, U, i)
                 scatter(ws, v, V, i)
-            if scales[i] > 0:
+            if excesses[i].scale > 0:
                 outcomes[i].max_iter = self.outcomes[first + i].max_iter
+                outcomes[i].imbalance = (
+                    excesses[i].sinks - excesses[i].sources
+                ) / excesses[i].scale
         drop_negligible(ws, U)
         drop_negligible(ws, V)
         copy_field(ws, U, A)
@@ -102,15 +114,25 @@ cdef class Batches:
 
         set_float_mode(mode)
         for i in range(n_pairs):
-            outcomes[i].value = outcomes[i].value * scales[i] * self.unit
-            outcomes[i].lower = outcomes[i].lower * scales[i] * self.unit
-            outcomes[i].upper = outcomes[i].upper * scales[i] * self.unit
+            outcomes[i].value = self.restore(outcomes[i].value, excesses[i])
+            outcomes[i].lower = outcomes[i].lower * excesses[i].scale * self.unit
+            outcomes[i].upper = outcomes[i].upper * excesses[i].scale * self.unit
             self.outcomes[first + i] = outcomes[i]
 
+    cdef double restore(self, double value, Excess excess) noexcept nogil:
+        """Return a value for the caller's masses, unit of length and penalty."""
+        value = value * excess.scale * self.unit
+        if self.mass_penalty == INFINITY:
+            return value
+        cdef double without_plan = self.mass_penalty * (excess.sources + excess.sinks)
+        if excess.scale == 0:
+            return without_plan
+        cdef double uncharged = self.mass_penalty - self.rules.penalty * self.unit
+        value += uncharged * (excess.sinks - excess.sources)
+        return min(value, without_plan)
 
-def solve_pairs(
-    pairs, outcomes, layout, schedule, bint cancel_shared, double[::1] potential
-):
+
+def solve_pairs(pairs, outcomes, layout, schedule, options, double[::1] potential):
     """Fill `outcomes` for the pairs (X[rows], Y[cols]).
 
     `potential` receives the one behind the lower bound, if there is only one pair.
@@ -119,8 +141,8 @@ def solve_pairs(
     cdef Batches batches = Batches()
     batches.X, batches.Y = pairs.X, pairs.Y
     batches.rows, batches.cols, batches.corners = pairs.rows, pairs.cols, pairs.corners
-    batches.outcomes, batches.cancel_shared = outcomes, cancel_shared
-    batches.unit = layout.unit
+    batches.outcomes, batches.cancel_shared = outcomes, options.cancel_shared
+    batches.unit, batches.mass_penalty = layout.unit, options.mass_penalty or INFINITY
     batches.rules = rules_of(schedule, schedule.stages)
 
     cdef int n_threads = pairs.n_threads

@@ -110,6 +110,32 @@ cdef inline vec inflow(
     return from_segment(ws, outflow, direction, nothing)
 
 
+cdef inline vec from_ring_segment(
+    Workspace ws, vec x, int offset, int segments
+) noexcept nogil:
+    """Fetch from the lane `offset` further round a ring of `segments` lanes."""
+    if segments == 1:
+        return x
+    cdef int other_way = offset + segments if offset < 0 else offset - segments
+    return from_segment(ws, x, offset, rotate(x, -other_way))
+
+
+cdef vec ring_inflow(
+    Workspace ws, int segments, vec outflow, vec passage, int direction, bint tropical
+) noexcept nogil:
+    """Like `inflow` on a ring, where the further turns add a geometric series."""
+    cdef vec arriving
+    cdef int offset = direction
+    while offset * direction < segments:
+        arriving = from_ring_segment(ws, outflow, offset, segments)
+        outflow = carry(passage, arriving, outflow, tropical)
+        arriving = from_ring_segment(ws, passage, offset, segments)
+        passage = chain(passage, arriving, tropical)
+        offset *= 2
+    outflow = from_ring_segment(ws, outflow, direction, segments)
+    return outflow if tropical else outflow / (splat(1) - passage)
+
+
 cdef inline Sweep begin_sweep(
     Workspace ws, Axis axis, vec* x, Edges edges, vec* before, bint tropical
 ) noexcept nogil:
@@ -122,7 +148,8 @@ cdef inline Sweep begin_sweep(
     cdef vec near, far, both, p = x[0], q = splat(NO_PATH if tropical else 0)
     cdef Stretch line, one, two
 
-    if axis.segments > 1:  # A dry run learns what the segments hand to each other.
+    # A dry run learns what the segments hand to each other, or a ring to itself.
+    if axis.segments > 1 or axis.is_ring:
         line = Stretch(p, p, forward[last * by], edges.backward[0])
         for i in range(1, last, 2):
             one = lone_cell(x[i * step], edges, i)
@@ -131,8 +158,13 @@ cdef inline Sweep begin_sweep(
         if last % 2:
             line = join(line, lone_cell(x[last * step], edges, last), tropical)
         p = cross(forward[last * by], line.p, tropical)
-        p = merge(inflow(ws, p, line.p_passage, -1, tropical), x[0], tropical)
-        q = inflow(ws, line.q, line.q_passage, 1, tropical)
+        if axis.is_ring:
+            p = ring_inflow(ws, axis.segments, p, line.p_passage, -1, tropical)
+            q = ring_inflow(ws, axis.segments, line.q, line.q_passage, 1, tropical)
+        else:
+            p = inflow(ws, p, line.p_passage, -1, tropical)
+            q = inflow(ws, line.q, line.q_passage, 1, tropical)
+        p = merge(p, x[0], tropical)
 
     before[0] = p
     for i in range(1, last, 2):

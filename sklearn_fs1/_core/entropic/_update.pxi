@@ -34,7 +34,8 @@ cdef inline vec relaxed(vec old, vec mass, vec product, vec omega) noexcept nogi
 
 
 cdef inline vec update_lines(
-    Workspace ws, const UpdateTask* given, Part part, bint plain, bint uniform
+    Workspace ws, const UpdateTask* given, Part part, bint plain, bint uniform,
+    bint has_penalty,
 ) noexcept nogil:
     cdef Axis axis = given.course.axis
     cdef int thread = part.thread
@@ -43,6 +44,7 @@ cdef inline vec update_lines(
     cdef vec* mass
     cdef vec* scaling
     cdef vec* source
+    cdef vec* ground
     cdef vec product, new, peak = splat(0)
     cdef mask chosen = given.pace.chosen
     cdef vec omega = choose(chosen, given.pace.omega, splat(0))
@@ -56,9 +58,12 @@ cdef inline vec update_lines(
         mass = line_of(ws, given.mass, start, axis)
         scaling = line_of(ws, given.scaling, start, axis)
         source = line_of(ws, given.product, start, axis)
+        ground = line_of(ws, GROUND, start, axis)
         sweep = begin_sweep(ws, axis, source, edges, buffer_of(ws, thread, 0), False)
         for i in range(axis.length - 1, -1, -1):
             at, product = i * axis.stride, step_back(&sweep, i, False)
+            if has_penalty:
+                product = product + ground[at]
             if plain:
                 new = divide(mass[at], larger(product, splat(TINY)))
                 new = choose(chosen, new, scaling[at])
@@ -70,6 +75,8 @@ cdef inline vec update_lines(
                 prefetch(source + at + ahead)
                 prefetch(mass + at + ahead)
                 prefetch(scaling + at + ahead)
+                if has_penalty:
+                    prefetch(ground + at + ahead)
                 prefetch(edges.forward + i * edges.stride + ahead)
                 prefetch(edges.backward + i * edges.stride + ahead)
         if given.start_next:
@@ -83,12 +90,14 @@ cdef void update_kernel(
     """Finish `product`, fit `scaling` to `mass`, and leave its largest entry."""
     cdef const UpdateTask* given = <const UpdateTask*>task
     # Each call is compiled for its own constants.
-    if given.pace.plain and ws.is_uniform:
-        peak[0] = update_lines(ws, given, part, True, True)
+    if ws.penalty < INFINITY:
+        peak[0] = update_lines(ws, given, part, given.pace.plain, False, True)
+    elif given.pace.plain and ws.is_uniform:
+        peak[0] = update_lines(ws, given, part, True, True, False)
     elif given.pace.plain:
-        peak[0] = update_lines(ws, given, part, True, False)
+        peak[0] = update_lines(ws, given, part, True, False, False)
     else:
-        peak[0] = update_lines(ws, given, part, False, False)
+        peak[0] = update_lines(ws, given, part, False, False, False)
 
 
 cdef void prime(Workspace ws, int side) noexcept nogil:

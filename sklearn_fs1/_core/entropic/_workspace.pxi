@@ -1,13 +1,12 @@
 # The memory of one batch of pairs.
 # `_layout.py` explains how cells map to vectors and lanes.
 
-from libc.string cimport memcpy, memset
-
 # Rows of `Workspace.memory`. A field holds one number per cell.
 cdef enum:
     U, V  # masses of the sources and of the sinks
     A, B  # their scalings: the plan is diag(a) G diag(b)
     W  # the absorbed potential, from which G is made
+    GROUND  # with a mass penalty, what it adds to a product
     SWEPT  # the scaling last updated, swept along all axes but one
     BALANCED  # the `a` that meets u exactly, given b
     RESIDUAL  # v minus what (BALANCED, B) delivers
@@ -31,6 +30,7 @@ cdef struct Axis:
     Py_ssize_t n_lines
     Py_ssize_t first_gap
     Py_ssize_t segments  # lanes that continue one line
+    Py_ssize_t is_ring  # the last edge leads back to the first cell
 
 # An axis, and the fields that have its coefficients in G or in G^T.
 cdef struct Course:
@@ -51,7 +51,9 @@ cdef class Workspace:
         bint is_caller, spills_cache, is_even
         bint is_uniform  # each axis has one coefficient for all its edges
         vec segment  # each lane's place among those of its pair
+        vec lift  # with a penalty, the potential is W plus this
         double epsilon
+        double penalty  # per unit of unmatched mass, or INFINITY
         Py_ssize_t n_absorptions
 
     def __cinit__(self, layout, int n_threads, Interrupt interrupt, bint is_caller):
@@ -65,22 +67,23 @@ cdef class Workspace:
         self.n_threads = min(n_threads, self.n_parts)
         self.spills_cache, self.is_even = layout.spills_cache, layout.is_even
         self.interrupt, self.is_caller = interrupt, is_caller
+        self.penalty = INFINITY
         for i in range(LANES):
             set_lane(self.segment, i, i % self.segments)
 
         row_room = max(self.size, len(layout.gaps))
-        memory = empty_vectors(EDGES + 2 * self.n_axes, row_room)
+        memory = empty_vectors(EDGES + 2 * self.n_axes, row_room, layout.reserve)
         memory[GAPS, :layout.gaps.size] = layout.gaps.ravel()
         self.memory = memory
         self.buffers = empty_vectors(2 * self.n_threads, layout.longest_line)
         self.results = empty_vectors(self.n_parts, MOST_RESULTS)
 
 
-cdef empty_vectors(Py_ssize_t n_rows, Py_ssize_t n_vectors):
+cdef empty_vectors(Py_ssize_t n_rows, Py_ssize_t n_vectors, empty=np.empty):
     """Allocate rows that start on cache lines, and in different cache sets."""
     cdef Py_ssize_t per_line = 64 // sizeof(real)
     cdef Py_ssize_t width = ((n_vectors * LANES // per_line + 1) | 1) * per_line
-    block = np.empty(n_rows * width + per_line, DTYPE)
+    block = empty(n_rows * width + per_line, DTYPE)
     cdef real[::1] view = block
     cdef Py_ssize_t skip = (-<size_t>&view[0] % 64) // sizeof(real)
     return block[skip:skip + n_rows * width].reshape(n_rows, width)
