@@ -6,34 +6,39 @@ from pylmcf.graph import Graph
 from sklearn_fs1 import Grid
 
 _TOTAL_SUPPLY = 2.0**40
-_COST_OF_LEAST_GAP = 2.0**16
+_COST_OF_LEAST_GAP = 2.0**30
 
 
 class NetworkSimplex:
     """Exact distances on one grid. The graph is built once, for all pairs."""
 
-    def __init__(self, grid: Grid, tuned: bool = True) -> None:
+    def __init__(self, grid: Grid, mass_penalty: float | None = None) -> None:
         cells = np.arange(grid.n_cells).reshape(grid.shape)
-        starts, ends, lengths = [], [], []
+        edges = []
         for axis, gaps in enumerate(grid.gaps):
             lines = np.moveaxis(cells, axis, -1)
-            low, high = lines[..., :-1], lines[..., 1:]
-            starts += [low.ravel(), high.ravel()]
-            ends += [high.ravel(), low.ravel()]
-            lengths += [np.broadcast_to(gaps, low.shape).ravel()] * 2
-        start, end, length = map(np.concatenate, (starts, ends, lengths))
+            edges.append((lines[..., :-1], lines[..., 1:], gaps))
+            if grid.periods[axis]:
+                edges.append((lines[..., -1], lines[..., 0], grid.closing_gaps[axis]))
+        self.has_ground = mass_penalty is not None
+        if self.has_ground:
+            edges.append((cells, grid.n_cells, mass_penalty))
+        low, high, length = np.hstack(
+            [np.reshape(np.broadcast_arrays(*each), (3, -1)) for each in edges]
+        )
+        start, end = np.array([np.r_[low, high], np.r_[high, low]], np.intp)
         order = np.lexsort((end, start))
-        self.length = length[order]
+        self.length = np.tile(length, 2)[order]
 
         # LEMON wants integers. Even grids get cost 1, and need no flows read back.
         self.is_even = np.ptp(length) == 0
         costs = self.length / length.min() * (1 if self.is_even else _COST_OF_LEAST_GAP)
-        self.graph = Graph(grid.n_cells, start[order], end[order])
+        self.graph = Graph(grid.n_cells + self.has_ground, start[order], end[order])
         self.graph.set_edge_costs(np.rint(costs).astype(np.int64))
         self.graph.set_edge_capacities(np.full(len(order), 2**50, np.int64))
-        if tuned:  # Fastest on images. Warm starts only slow unrelated pairs down.
-            self.graph.set_warm_violation_limit(0)
-            self.graph.set_pivot_rule("candidate_list")
+        # Fastest on images. Warm starts only slow unrelated pairs down.
+        self.graph.set_warm_violation_limit(0)
+        self.graph.set_pivot_rule("candidate_list")
 
     def __call__(self, u: np.ndarray, v: np.ndarray) -> float:
         return self.paired(u[None], v[None]).item()
@@ -41,7 +46,10 @@ class NetworkSimplex:
     def paired(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
         """Solve row against row, with all NumPy work done for the rows together."""
         X, Y = X.reshape(len(X), -1), Y.reshape(len(Y), -1)
-        d = X / X.sum(axis=1, keepdims=True) - Y / Y.sum(axis=1, keepdims=True)
+        if self.has_ground:
+            d = np.c_[X - Y, (Y - X).sum(axis=1)]
+        else:
+            d = X / X.sum(axis=1, keepdims=True) - Y / Y.sum(axis=1, keepdims=True)
         quantum = np.maximum(abs(d).sum(axis=1), 1e-290) / _TOTAL_SUPPLY
         supplies = np.rint(d / quantum[:, None]).astype(np.int64)
         supplies[np.arange(len(d)), supplies.argmax(axis=1)] -= supplies.sum(axis=1)

@@ -1,9 +1,10 @@
-"""Random grids, and random pairs of the kinds that trouble Sinkhorn's iteration."""
+"""Random grids, and random pairs of the kinds that trouble an iterative solver."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage
 
 from sklearn_fs1 import Grid
 
@@ -19,13 +20,14 @@ def random_grid(rng: Generator) -> tuple[str, Grid]:
         [(2, 8), (100, 600)],
         [(2, 14), (2, 14), (2, 14)],
         [(2, 6), (2, 6), (2, 6), (2, 6)],
-    ][rng.choice(5, p=[0.3, 0.25, 0.2, 0.2, 0.05])]
+        [(2, 4), (2, 4), (2, 4), (2, 4), (2, 4)],
+    ][rng.choice(6, p=[0.3, 0.2, 0.2, 0.2, 0.05, 0.05])]
     shape = rng.permutation([rng.integers(low, high + 1) for low, high in sides])
     kind = rng.choice(["even", "stretched", "uneven", "wild"], p=[0.5, 0.2, 0.2, 0.1])
     if kind == "even":
         return kind, Grid(shape, 10 ** rng.uniform(-3, 3))
     if kind == "stretched":
-        spacing = [1, 100, *10 ** rng.uniform(0, 2, len(shape) - 2)]
+        spacing = [1, rng.choice([3, 100, 300]), *10 ** rng.uniform(0, 2, len(shape) - 2)]
         return kind, Grid(shape, rng.permutation(spacing))
     decades = 1 if kind == "uneven" else 3
     gaps = [10 ** rng.uniform(0, decades, n) for n in shape]
@@ -96,6 +98,60 @@ def shifted(rng: Generator, shape: Shape) -> Pair:
     return u, np.roll(u, 1, rng.integers(len(shape)))
 
 
+def chequer(rng: Generator, shape: Shape) -> Pair:
+    """Black squares against white, where every cell has many equal choices."""
+    size = 1 if rng.random() < 0.7 else rng.integers(1, max(shape))
+    is_black = (np.indices(shape) // size).sum(axis=0) % 2
+    unevenness = rng.choice([0, 1e-6, 0.1]) * rng.random(shape)
+    return is_black * (1 + unevenness), 1.0 - is_black
+
+
+def noisy_copy(rng: Generator, shape: Shape) -> Pair:
+    u = ndimage.gaussian_filter(rng.random(shape) ** 4, rng.uniform(0, 3))
+    noise = 10 ** rng.uniform(-4, 0) * u.mean() * rng.standard_normal(shape)
+    return u, abs(u + noise)
+
+
+def faint_ramp(rng: Generator, shape: Shape) -> Pair:
+    """A long, slight move under short, strong ones."""
+    u = 1 + rng.random(shape)
+    v = u + rng.choice([0, 1e-3, 0.5]) * rng.uniform(-1, 1, shape)
+    ramp = np.indices(shape)[rng.integers(len(shape))]
+    return u, v + 10 ** rng.uniform(-7, -1) * ramp / ramp.max()
+
+
+def dust(rng: Generator, shape: Shape) -> Pair:
+    """Specks under one heavy cell, which may move too."""
+    u, v = 10 ** rng.uniform(-12, -3) * rng.random((2, *shape)) ** 4
+    here, there = rng.integers(u.size, size=2)
+    u.flat[here] = v.flat[rng.choice([here, there])] = 1
+    return u, v
+
+
+def made_periodic(rng: Generator, grid: Grid) -> Grid:
+    """Close at least one axis, by a gap like its others or far from them."""
+    is_periodic = rng.random(grid.ndim) < 0.5
+    is_periodic[rng.integers(grid.ndim)] = True
+    periods = [
+        gaps.sum() + gaps[0] * rng.choice([1, 1, 0.1, 7]) if closed else None
+        for gaps, closed in zip(grid.gaps, is_periodic, strict=True)
+    ]
+    return Grid.from_coords(*grid.coords, period=periods)
+
+
+def with_penalty(
+    rng: Generator, grid: Grid, u: np.ndarray, v: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Make a pair signed or unequal in mass, and choose a penalty of any size."""
+    least = min(gaps.min() for gaps in grid.gaps)
+    extent = sum(gaps.sum() for gaps in grid.gaps)
+    penalty = np.exp(rng.uniform(np.log(least / 4), np.log(4 * extent)))
+    if rng.random() < 0.3:
+        penalty = least * np.ceil(2 * penalty / least) / 2  # ties with moving
+    signs = rng.choice([-1, 1], u.shape) if rng.random() < 0.3 else 1
+    return signs * u, signs * v * rng.choice([1, 1, 0.99, 3]), float(penalty)
+
+
 KINDS: list[Callable[[Generator, Shape], Pair]] = [
     sparse,
     equal_points,
@@ -104,4 +160,8 @@ KINDS: list[Callable[[Generator, Shape], Pair]] = [
     nearly_identical,
     islands,
     shifted,
+    chequer,
+    noisy_copy,
+    faint_ramp,
+    dust,
 ]

@@ -21,6 +21,7 @@ from ._neighbors import WassersteinNeighborsTransformer
 from ._normalizer import DensityNormalizer
 from ._operators import kernel_operator
 from ._sinkhorn import SinkhornResult, sinkhorn
+from ._solve import W1Result, w1_solve
 from ._transformer import WassersteinTransformer
 
 __version__ = metadata.version("sklearn-fs1")
@@ -32,6 +33,7 @@ __all__ = [
     "SinkhornResult",
     "TransportDisplay",
     "W1Bounds",
+    "W1Result",
     "WassersteinKMedoids",
     "WassersteinNeighborsTransformer",
     "WassersteinTransformer",
@@ -43,4 +45,5 @@ __all__ = [
     "sinkhorn",
     "w1_bounds",
     "w1_distance",
+    "w1_solve",
 ]

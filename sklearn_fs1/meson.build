@@ -11,6 +11,7 @@ py.install_sources(
   '_normalizer.py',
   '_operators.py',
   '_sinkhorn.py',
+  '_solve.py',
   '_transformer.py',
   'py.typed',
   subdir: 'sklearn_fs1',

@@ -70,22 +70,34 @@ def dense_distance(u, v, grid, epsilon, cancel_shared=True):
     return moved * np.vdot(dense_plan(u, v, grid, epsilon), cost_matrix(grid))
 
 
-def exact_w1(u, v, grid=None):
-    """Solve for the cheapest flow between neighbouring cells."""
+def edge_lengths(grid, axis):
+    """Return the gaps along an axis, with the one that closes it if it is periodic."""
+    x, period = grid.coords[axis], grid.periods[axis]
+    return np.append(abs(np.diff(x)), [period - np.ptp(x)] if period else [])
+
+
+def exact_w1(u, v, grid=None, mass_penalty=None):
+    """Solve for the cheapest flow between neighbouring cells, and to a ground node."""
     grid = grid or Grid(np.shape(u))
-    difference = unit(u) - unit(v)
+    difference = unit(u) - unit(v) if mass_penalty is None else np.ravel(u) - np.ravel(v)
     moved = abs(difference).sum()
     if moved == 0:
         return 0.0
     cells = np.arange(grid.n_cells).reshape(grid.shape)
-    ends, lengths = [], []
-    for axis, x in enumerate(grid.coords):
-        lines = np.moveaxis(cells, axis, -1)
-        ends.append(np.stack([lines[..., :-1].ravel(), lines[..., 1:].ravel()], 1))
-        lengths.append(np.tile(abs(np.diff(x)), grid.n_cells // len(x)))
-    ends, lengths = np.concatenate(ends), np.concatenate(lengths)
+    edges = []
+    for axis in range(grid.ndim):
+        lines, gaps = np.moveaxis(cells, axis, -1), edge_lengths(grid, axis)
+        kept = np.s_[..., : len(gaps)]
+        edges.append((lines[kept], np.roll(lines, -1, -1)[kept], gaps))
+    if mass_penalty is not None:
+        edges.append((cells, grid.n_cells, mass_penalty))
+        difference = np.append(difference, -difference.sum())
+    *ends, lengths = np.hstack(
+        [np.reshape(np.broadcast_arrays(*each), (3, -1)) for each in edges]
+    )
+    ends = np.ravel(ends, "F").astype(int)
     incidence = sparse.coo_array(
-        (np.tile([1, -1], len(ends)), (ends.ravel(), np.arange(ends.size) // 2))
+        (np.tile([1, -1], len(lengths)), (ends, np.arange(ends.size) // 2))
     ).tocsr()[1:]
     # A large scale lifts small masses above the solver's absolute tolerances.
     scale = 1e6

@@ -90,3 +90,4 @@ foreach simd, simd_flags : instruction_sets
 endforeach
 
 subdir('entropic')
+subdir('route')

@@ -37,3 +37,9 @@ def solver_module(single: bool = False) -> Any:
 def line_module() -> Any:
     """Return the compiled closed form."""
     return _load("_line", chosen_simd())
+
+
+def route_module() -> Any:
+    """Return the compiled proven route, whose small grids cannot fill AVX-512."""
+    simd = chosen_simd()
+    return _load("route._route", "avx2" if simd == "avx512" else simd)

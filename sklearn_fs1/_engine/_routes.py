@@ -7,9 +7,10 @@ import numpy as np
 
 from .._grid import FloatArray, IndexArray
 from .._input._options import SolverOptions
-from ._boxes import Pairs, crop
+from ._boxes import LONE_ROW, Pairs, crop
 from ._entropic import estimate
-from ._line import line_block, line_pairs
+from ._line import line_block, line_certificate, line_pairs, line_potentials
+from ._proven import ERROR, LOWER, UPPER, VALUE, prove_pairs
 
 _PAIRS_PER_CALL = 1 << 16
 
@@ -24,6 +25,17 @@ class Shortfall(NamedTuple):
         return Shortfall(
             self.n_pairs + other.n_pairs, max(self.worst_error, other.worst_error)
         )
+
+
+class Certificate(NamedTuple):
+    """A distance and its proof, in flat arrays; `flows` has a row per long axis."""
+
+    value: float
+    lower: float
+    upper: float
+    potential: FloatArray
+    flows: FloatArray
+    created: FloatArray
 
 
 def solve_pairs(
@@ -43,6 +55,12 @@ def solve_pairs(
     if options.route == "line":
         return line_pairs(X, Y, rows, cols, options, n_threads, cancel), Shortfall()
 
+    if options.route == "proven":
+        outcomes, n_short = prove_pairs(
+            X, Y, rows, cols, options, n_threads, cancel, limits=limits
+        )
+        return outcomes[:, VALUE].copy(), _shortfall(outcomes, n_short)
+
     values, shortfall = np.empty(len(rows)), Shortfall()
     for start in range(0, len(rows), _PAIRS_PER_CALL):
         part = slice(start, start + _PAIRS_PER_CALL)
@@ -55,6 +73,48 @@ def solve_pairs(
                 worst = float(np.nan_to_num(errors.max(), nan=np.inf))
                 shortfall = shortfall.merge(Shortfall(errors.size, worst))
     return values, shortfall
+
+
+def solve_potentials(
+    X: FloatArray,
+    Y: FloatArray,
+    rows: IndexArray,
+    cols: IndexArray,
+    options: SolverOptions,
+    n_threads: int,
+    cancel: Event | None = None,
+) -> tuple[tuple[FloatArray, FloatArray], Shortfall]:
+    """Return the exact or proven distances, and the potential of each pair."""
+    pairs = X, Y, rows, cols, options, n_threads, cancel
+    if options.route == "line":
+        return line_potentials(*pairs), Shortfall()
+    potentials = np.zeros((len(rows), options.grid.n_cells))
+    outcomes, n_short = prove_pairs(*pairs, potentials=potentials)
+    return (outcomes[:, VALUE].copy(), potentials), _shortfall(outcomes, n_short)
+
+
+def certify(
+    u: FloatArray, v: FloatArray, options: SolverOptions, n_threads: int
+) -> tuple[Certificate, Shortfall]:
+    """Solve one pair for its exact distance, whatever a positive `epsilon` says."""
+    n_axes = sum(n > 1 for n in options.grid.shape)
+    if n_axes < 2:
+        value, potential, flow, created = line_certificate(u, v, options)
+        found = Certificate(value, value, value, potential, flow[None], created)
+        return found, Shortfall()
+
+    potentials, flows = np.zeros((1, len(u))), np.zeros((n_axes + 1, len(u)))
+    pair = u[None], v[None], LONE_ROW, LONE_ROW, options, n_threads
+    outcomes, n_short = prove_pairs(*pair, potentials=potentials, flows=flows)
+    value, lower, upper = outcomes[0, [VALUE, LOWER, UPPER]].tolist()
+    # Rounding can leave bounds that meet in the wrong order.
+    lower, upper = min(lower, value), max(upper, value)
+    found = Certificate(value, lower, upper, potentials[0], flows[:-1], 0 - flows[-1])
+    return found, _shortfall(outcomes, n_short)
+
+
+def _shortfall(outcomes: FloatArray, n_short: int) -> Shortfall:
+    return Shortfall(n_short, outcomes[:, ERROR].max().item() if n_short else 0.0)
 
 
 def solve_block(

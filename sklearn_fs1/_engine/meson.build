@@ -7,6 +7,7 @@ py.install_sources(
   '_instruction_set.py',
   '_layout.py',
   '_line.py',
+  '_proven.py',
   '_routes.py',
   '_schedule.py',
   '_workers.py',

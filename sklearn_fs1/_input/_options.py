@@ -3,13 +3,13 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._grid import Grid
+from .._grid import Grid, is_worth_caching
 
 Epsilon: TypeAlias = float | Literal["auto"]
 
@@ -22,17 +22,19 @@ class SolverOptions:
     """Everything besides the two histograms that a distance depends on."""
 
     grid: Grid
-    epsilon: float  # 0.0 selects the exact closed form
+    epsilon: float  # 0.0 asks for the exact value
     auto: bool  # the caller left the choice of epsilon to us
     cancel_shared: bool
     tol: float
     max_iter: int
     mass_penalty: float | None = None
 
-    @property
+    @cached_property
     def route(self) -> str:
-        """How a pair is solved: "line" is the closed form, and "entropic" FS-1."""
-        return "line" if self.epsilon == 0 else "entropic"
+        """How a pair is solved: on a "line", "proven" to `tol`, or "entropic"."""
+        if self.epsilon == 0:
+            return "line" if _is_line(self.grid) else "proven"
+        return "proven" if self.auto and self.cancel_shared else "entropic"
 
 
 def resolve_options(
@@ -45,10 +47,12 @@ def resolve_options(
 ) -> SolverOptions:
     """Check the options that a user gave, and turn "auto" into a number."""
     given = grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
-    try:
-        return _resolve_cached(*given)
-    except TypeError:  # Unhashable, hence invalid: let the checks say which.
-        return _resolve(*given)
+    if is_worth_caching(grid):
+        try:
+            return _resolve_cached(*given)
+        except TypeError:  # Unhashable, hence invalid: let the checks say which.
+            pass
+    return _resolve(*given)
 
 
 def _resolve(
@@ -83,19 +87,15 @@ _resolve_cached = lru_cache(maxsize=8, typed=True)(_resolve)
 
 
 def _resolve_epsilon(epsilon: Epsilon, grid: Grid) -> float:
-    has_closed_form = sum(n > 1 for n in grid.shape) <= 1
-    if isinstance(epsilon, str):
-        if epsilon != "auto":
-            raise ValueError(f"epsilon must be 'auto' or a number; got {epsilon!r}.")
-        return 0.0 if has_closed_form else auto_epsilon(grid)
-    epsilon = check_real(epsilon, "epsilon", allow_zero=True)
-    if epsilon == 0 and not has_closed_form:
-        raise ValueError(
-            "epsilon=0 is the exact closed form, which needs a grid with at most one "
-            f"axis longer than 1, not {grid.shape}. Use a small value such as "
-            f"epsilon={auto_epsilon(grid) / 2:.3g}, or 'auto'."
-        )
-    return epsilon
+    if not isinstance(epsilon, str):
+        return check_real(epsilon, "epsilon", allow_zero=True)
+    if epsilon != "auto":
+        raise ValueError(f"epsilon must be 'auto' or a number; got {epsilon!r}.")
+    return 0.0 if _is_line(grid) else auto_epsilon(grid)
+
+
+def _is_line(grid: Grid) -> bool:
+    return max(grid.shape) == grid.n_cells
 
 
 def auto_epsilon(grid: Grid) -> float:

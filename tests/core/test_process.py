@@ -24,9 +24,9 @@ from sklearn_fs1 import (
 
 
 def test_the_override_chooses_the_build(each_simd):
-    w1_distance(np.eye(3), np.ones((3, 3)))
+    w1_distance(np.eye(3), np.ones((3, 3)), epsilon=0.5)
     assert runtime_info().simd == each_simd
-    assert f"sklearn_fs1._core._solver32_{each_simd}" in sys.modules
+    assert f"sklearn_fs1._core.entropic._solver32_{each_simd}" in sys.modules
 
 
 def test_an_unknown_override_is_refused(monkeypatch):

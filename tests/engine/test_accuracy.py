@@ -31,7 +31,7 @@ def test_matches_dense_sinkhorn(shape, cancel_shared):
 )
 def test_defaults_match_a_linear_program(shape):
     u, v, grid = uneven_problem(shape)
-    assert w1_distance(u, v, grid=grid) == pytest.approx(exact_w1(u, v, grid), rel=0.01)
+    assert w1_distance(u, v, grid=grid) == pytest.approx(exact_w1(u, v, grid), rel=1e-3)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -57,28 +57,22 @@ def test_one_axis_matches_scipy(n_cells):
     np.testing.assert_array_equal(paired, np.diag(matrix, 1))
 
 
-def test_auto_is_an_eighth_of_the_gap_where_that_is_good_enough():
-    u, v = np.random.default_rng(0).random((2, 9, 11))
-    grid = Grid((9, 11), 3.0)
-    assert w1_distance(u, v, grid=grid) == w1_distance(u, v, grid=grid, epsilon=3 / 8)
-
-
-def test_auto_goes_lower_where_the_mass_sits_in_fine_cells():
+def test_auto_has_no_bias_where_the_mass_sits_in_fine_cells():
     x = np.cumsum([0.01] * 4 + [1] * 6)
     grid, (u, v) = Grid.from_coords(x, x), np.zeros((2, 10, 10))
     u[:4, :4], v[:4, :4] = np.random.default_rng(0).random((2, 4, 4))
     exact = exact_w1(u, v, grid)
     assert w1_distance(u, v, grid=grid, epsilon=1 / 8) > 1.2 * exact
-    assert w1_distance(u, v, grid=grid) == pytest.approx(exact, rel=0.01)
+    assert w1_distance(u, v, grid=grid) == pytest.approx(exact, rel=1e-3)
 
 
-def test_auto_goes_lower_on_a_near_tie():
+def test_auto_has_no_bias_on_a_near_tie():
     # Around this ring, one way of pairing neighbours is barely dearer than the other.
     u, v = np.zeros((2, 3, 13))
     u[0, 0:12:2] = v[0, 1:12:2] = v[2, 0:12:2] = u[2, 1:12:2] = 1
     exact = exact_w1(u, v)
     assert w1_distance(u, v, epsilon=1 / 8) > 1.01 * exact
-    assert w1_distance(u, v) == pytest.approx(exact, rel=0.01)
+    assert w1_distance(u, v) == pytest.approx(exact, rel=1e-3)
 
 
 @pytest.mark.parametrize("imbalance", [1e-2, 4e-4, 1e-5])
@@ -105,7 +99,7 @@ def test_a_strip_of_islands_whose_imbalance_the_blur_hides(seed):
         island = np.s_[:, start : start + 2]
         u[island] = here / here.sum()
         v[island] = there / there.sum() * (1 + 1e-4 * rng.uniform(-1, 1))
-    assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=0.01)
+    assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=1e-3)
 
 
 def test_far_points_at_small_epsilon():
@@ -170,7 +164,7 @@ def test_nearly_equal_images():
     u, noise = np.random.default_rng(0).random((2, 20, 21))
     assert 0 <= w1_distance(u, 3 * u) < 1e-14
     v = u + 1e-7 * noise
-    assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=0.01, abs=0)
+    assert w1_distance(u, v) == pytest.approx(exact_w1(u, v), rel=1e-3, abs=0)
 
 
 def test_a_difference_in_the_far_tails_alone():

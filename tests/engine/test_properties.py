@@ -28,9 +28,9 @@ def close_to(expected, rel):
 
 
 @given(problems())
-def test_within_one_percent(problem):
+def test_within_tol(problem):
     u, v, grid = problem
-    assert w1_distance(u, v, grid=grid) == close_to(exact_w1(u, v, grid), 0.01)
+    assert w1_distance(u, v, grid=grid) == close_to(exact_w1(u, v, grid), 1e-3)
 
 
 @given(problems())

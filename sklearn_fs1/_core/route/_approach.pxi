@@ -1,0 +1,158 @@
+# The float32 part of the route: the start, the polish from coarse to fine, the checks.
+
+cdef struct Workspace:
+    Levels levels
+    Start start
+    Proof proof
+    vec* bottom_scratch[2]
+    double* sums
+
+# The fields of an `Effort`.
+cdef struct Effort:
+    int start_iterations, coarse_steps
+    double steps_per_side
+    int patience
+
+# What a pair is to reach, in its own units.
+cdef struct Goal:
+    double width  # of the bounds, over the upper one
+    double offset  # what a penalty above the extent adds to both
+    double limit  # a lower bound past which the value is of no interest
+    int max_iter
+
+cdef struct Progress:
+    double lower, upper
+    double cost  # of the proof's flows, without the allowance for rounding
+    double tau
+    int n_iter
+
+
+cdef inline bint is_narrow(const Goal* goal, double lower, double upper) noexcept nogil:
+    return upper - lower <= goal.width * (lower + goal.offset)
+
+
+cdef inline bint is_done(const Goal* goal, double lower, double upper) noexcept nogil:
+    return lower > goal.limit or (goal.width > 0 and is_narrow(goal, lower, upper))
+
+
+cdef void place_workspace(Workspace* ws, Arena* arena) noexcept nogil:
+    place_levels(&ws.levels, arena)
+    place_start(&ws.start, &ws.levels, arena)
+    place_proof(&ws.proof, &ws.levels, arena)
+    ws.bottom_scratch[0] = ws.start.scalings[0]
+    ws.bottom_scratch[1] = ws.start.scalings[1]
+    ws.sums = <double*>take(arena, ws.levels.finest.n_slabs * SUMS_PER_BAND * sizeof(double))
+
+
+cdef void tabulate_workspace(Workspace* ws, const Pair* pair) noexcept nogil:
+    """Compute all that depends on the pair's grid alone."""
+    cdef Level* level = ws.levels.finest
+    fill_gaps(&ws.levels, pair)
+    while level <= ws.levels.bottom:
+        if level.is_whole:
+            weigh_levels(level, &ws.levels)
+        if level < ws.levels.bottom:
+            tabulate_taps(level, &ws.levels)
+        level += 1
+    build_kernel(&ws.start, pair.n_axes, pair.extent)
+    build_slopes(&ws.proof, &ws.levels, pair)
+
+
+cdef void begin(
+    const Team* team, Workspace* ws, const Pair* pair, const Effort* effort, int max_iter,
+    Progress* progress,
+) noexcept nogil:
+    """Start on a coarse level, and carry the result to the finest, polishing on the way."""
+    cdef const Levels* levels = &ws.levels
+    cdef Level* level = levels.finest
+    cdef int n_steps, n_iter = min(effort.start_iterations, max_iter)
+    cdef double tau = 1
+    load_masses(pair, level, claim_slabs(team, level))
+    while level < levels.bottom and level != levels.still:
+        sum_pairs(level, level.mass, level[1].mass, claim_coarse_slabs(team, level))
+        level += 1
+    cdef Range slabs = claim_slabs(team, level)
+    cdef Py_ssize_t j
+    if level == levels.still:
+        destroy_in_place(levels, level, level.mass, level.flows, slabs)
+        for j in range(slabs.first * level.slab, slabs.last * level.slab):
+            level.potential[j] = splat(levels.penalty) * level.mass[j] / (
+                magnitude(level.mass[j]) + splat(TINY)
+            )
+    elif team.rank == 0 and n_iter:
+        run_fs1(&ws.start, levels, n_iter)
+    elif team.rank == 0:
+        memset(level.potential, 0, level.size * sizeof(vec))
+        memcpy(level.work, level.mass, level.size * sizeof(vec))
+        level_out(levels, level.flows)
+
+    while level > levels.finest:
+        n_steps = min(effort.coarse_steps, max_iter - n_iter) if level.is_whole else 0
+        if n_steps:
+            tau = choose_tau(team, levels, level, tau)
+            make_steps(team, levels, level, ws.bottom_scratch, tau, n_steps)
+        n_iter += n_steps
+        level -= 1
+        interpolate(
+            levels, level, level[1].potential, level.potential, 0, claim_slabs(team, level)
+        )
+        refine_flows(
+            levels, level, level.mass, 1 / tau, level.flows, claim_coarse_slabs(team, level)
+        )
+    progress.tau, progress.n_iter = choose_tau(team, levels, level, tau), n_iter
+
+
+cdef Progress approach(
+    const Team* team, Workspace* ws, const Pair* pair, const Effort* effort,
+    const Goal* goal,
+) noexcept nogil:
+    """Polish until the goal is proven, or until the finish would get there sooner."""
+    cdef const Levels* levels = &ws.levels
+    cdef Level* level = levels.finest
+    cdef Proof* proof = &ws.proof
+    cdef Progress at
+    cdef Lower lower
+    begin(team, ws, pair, effort, goal.max_iter, &at)
+    at.upper = INFINITY
+    if goal.limit < INFINITY:
+        lower = estimate_lower(team, levels, proof, pair.is_lattice)
+        if lower.value > goal.limit:
+            at.lower = prove_lower(team, levels, proof, pair, &lower)
+            if at.lower > goal.limit:
+                return at
+
+    cdef double side = sqrt(<double>level.size * LANES)
+    cdef double growth = pow(side / 8, PACE_GROWTH), width, wanted = max(goal.width, FINISH_WIDTH)
+    cdef double folds = log(1e-3 / wanted)
+    # Half of `max_iter` is kept for the finish.
+    cdef int n_steps, last = at.n_iter + <int>min(
+        (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 10)
+    )
+    cdef bint is_over
+    cdef double steps = FIRST_STEPS * max(1 + folds / 3, 0.25)
+    while True:
+        n_steps = min(<int>(growth * steps), last - at.n_iter)
+        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps)
+        if is_interrupted(team, level):
+            return at
+        at.n_iter += n_steps
+        at.cost = estimate_upper(team, levels, proof, at.tau)
+        lower = estimate_lower(team, levels, proof, pair.is_lattice)
+        width = (at.cost - lower.value) / (at.cost + goal.offset)
+        steps = PACE * (min(log(width / wanted), MOST_FOLDS) if width > wanted * exp(LEAST_FOLDS) else LEAST_FOLDS)
+        is_over = not width > wanted or at.n_iter >= last
+        if is_over or lower.value > goal.limit:
+            at.lower = prove_lower(team, levels, proof, pair, &lower)
+            if at.lower > goal.limit:
+                return at
+        if not is_over:
+            continue
+
+        at.upper = prove_upper(team, levels, proof, pair, at.tau, at.cost)
+        if is_done(goal, at.lower, at.upper) or at.n_iter >= last or not width < INFINITY:
+            return at
+        if width <= wanted:  # Only rounding stands in the way. Leave it room, if it can.
+            wanted = goal.width - (at.upper - at.lower) / (at.cost + goal.offset) + width
+            wanted = min(wanted, 0.9 * width)
+            if not wanted > max(goal.width / 4, FINISH_WIDTH / 4):
+                return at

@@ -1,0 +1,38 @@
+/* Included after `_lanes.h`: float64 lanes, and a team's barrier. */
+
+enum { WIDE_LANES = FS1_VECTOR_BYTES / sizeof(double) };
+typedef double wide __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(8)));
+typedef int64_t wide_mask __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(8)));
+
+FS1_INLINE wide wide_splat(double x) { return x - (wide){0}; }
+FS1_INLINE wide wide_magnitude(wide a) { return (wide)((wide_mask)a & INT64_MAX); }
+FS1_INLINE wide kept_if_above(wide x, wide a, wide b) { return (wide)((wide_mask)x & (a > b)); }
+
+FS1_INLINE double wide_total(wide a) {
+#if FS1_VECTOR_BYTES == 32
+    return (a[0] + a[2]) + (a[1] + a[3]);
+#else
+    return a[0] + a[1];
+#endif
+}
+
+/* The sum of the lanes, added in float64. */
+FS1_INLINE double lane_total(vec a) {
+    typedef double twice __attribute__((vector_size(2 * FS1_VECTOR_BYTES)));
+    union { twice all; wide halves[2]; } lanes = {__builtin_convertvector(a, twice)};
+    return wide_total(lanes.halves[0] + lanes.halves[1]);
+}
+
+FS1_INLINE vec truncated(vec a) {
+    return __builtin_convertvector(__builtin_convertvector(a, mask), vec);
+}
+FS1_INLINE vec only(mask where, vec a) { return (vec)(where & (mask)a); }
+
+#ifdef _OPENMP
+#include <omp.h>
+#define team_barrier() _Pragma("omp barrier")
+#define team_size() omp_get_num_threads()
+#else
+#define team_barrier() ((void)0)
+#define team_size() 1
+#endif

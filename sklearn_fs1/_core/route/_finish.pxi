@@ -1,0 +1,264 @@
+# The exact finish: rounds of shortest paths, from the polish's flow and potential.
+#
+# The potential stays 1-Lipschitz, and mass only runs down *tight* edges, on which the
+# potential drops by the whole gap. So once no excess is left, both are optimal.
+
+cdef enum:
+    UNSEEN, SEEN, QUEUED, REACHED
+
+# A search in progress. With a `sign` of -1, it runs on the mirror image of the problem.
+cdef struct Search:
+    int sign
+    int64_t distance  # of the node last reached
+    int64_t narrow  # an arc that can cancel less flow than this is taken last
+    int32_t n_deficits  # yet to be reached
+
+
+cdef inline void forget(Node* node) noexcept nogil:
+    node.state, node.arc, node.distance, node.heap_place = UNSEEN, NO_ARC, INT64_MAX, -1
+
+
+cdef inline void reach(Network* net, int32_t node, Search* search) noexcept nogil:
+    net.nodes[node].state, net.nodes[node].distance = REACHED, search.distance
+    search.n_deficits -= search.sign * net.nodes[node].excess < 0
+    net.order[net.n_reached] = node
+    net.n_reached += 1
+
+
+cdef inline void look_along(
+    Network* net, int32_t tail, Arc arc, int code, Search* search, bint by_flow
+) noexcept nogil:
+    """Offer an arc's head this way in. Its key is a distance, or minus the arc's flow."""
+    cdef Node* head = &net.nodes[arc.head]
+    cdef int64_t key, flow, slack
+    if head.state == REACHED:
+        return
+    flow = search.sign * arc.sign * arc.flow[0]
+    if by_flow:
+        key = min(flow, -flow) if flow else INT64_MAX
+    else:
+        slack = arc.gap - search.sign * (net.nodes[tail].potential - head.potential)
+        key = search.distance + (0 if flow < 0 else slack)
+        if slack == 0 or flow < -search.narrow:
+            head.arc = code
+            if code == TO_GROUND:
+                net.ground_parent = tail
+            reach(net, arc.head, search)
+            return
+    if key < head.distance:
+        head.distance, head.arc = key, code
+        if code == TO_GROUND:
+            net.ground_parent = tail
+        if head.state != SEEN:
+            head.state, net.seen[net.n_seen] = SEEN, arc.head
+            net.n_seen += 1
+
+
+cdef inline void look_around(
+    Network* net, int32_t node, Search* search, bint by_flow
+) noexcept nogil:
+    cdef int32_t cell
+    cdef int axis
+    if node == net.n_cells:
+        for cell in range(net.n_cells):
+            look_along(net, node, arc_from_ground(net, cell), FROM_GROUND, search, by_flow)
+        return
+    for axis in range(net.n_axes):
+        look_along(net, node, arc_from(net, node, 2 * axis), 2 * axis, search, by_flow)
+        look_along(
+            net, node, arc_from(net, node, 2 * axis + 1), 2 * axis + 1, search, by_flow
+        )
+    if net.n_nodes > net.n_cells:
+        look_along(net, node, arc_from(net, node, TO_GROUND), TO_GROUND, search, by_flow)
+
+
+cdef int32_t nearest_waiting(Network* net) noexcept nogil:
+    """Return the node of least key that is seen but not reached, or -1."""
+    cdef int32_t k, node
+    # Most nodes are reached for free soon after they are seen, and never need the heap.
+    for k in range(net.n_seen):
+        if net.nodes[net.seen[k]].state == SEEN:
+            net.nodes[net.seen[k]].state = QUEUED
+            queue(net, net.seen[k])
+    net.n_seen = 0
+    while net.heap_size:
+        node = pop(net)
+        if net.nodes[node].state != REACHED:
+            return node
+    return -1
+
+
+cdef void cancel_slack_flows(Network* net, bint roughly) noexcept nogil:
+    """Take back the flows on edges that are not tight their way, or not half so."""
+    cdef int64_t drop
+    cdef int32_t cell
+    cdef Arc edge
+    cdef int i
+    for cell in range(net.n_cells):
+        for i in range(net.n_flows):
+            edge = edge_of(net, cell, i)
+            drop = net.nodes[cell].potential - net.nodes[edge.head].potential
+            drop = drop if edge.flow[0] > 0 else -drop
+            send(net, cell, edge, -edge.flow[0] * (drop < edge.gap >> roughly))
+
+
+cdef void tighten_along_flows(Network* net) noexcept nogil:
+    """Make the potential tight on a spanning forest of the largest flows."""
+    cdef Search search = Search(1, 0, 0, 0)
+    cdef Arc up
+    cdef int32_t root, node
+    cancel_slack_flows(net, True)
+    net.n_reached = net.n_seen = net.heap_size = 0
+    for node in range(net.n_nodes):
+        forget(&net.nodes[node])
+    for root in range(net.n_nodes - 1, -1, -1):  # The ground comes first, and stays put.
+        node = root if net.nodes[root].state != REACHED else -1
+        while node >= 0:
+            if node != root:
+                up = arc_to_parent(net, node)
+                net.nodes[node].potential = net.nodes[up.head].potential + (
+                    up.gap if up.sign * up.flow[0] > 0 else -up.gap
+                )
+            reach(net, node, &search)
+            look_around(net, node, &search, True)
+            node = nearest_waiting(net)
+
+
+cdef bint raise_to_neighbours(Network* net, int way) noexcept nogil:
+    """Lift each cell to within a gap of the neighbours visited before it."""
+    cdef bint has_changed = False
+    cdef int64_t least
+    cdef int32_t k, cell
+    cdef Arc arc
+    cdef int axis
+    for k in range(net.n_cells):
+        cell = k if way == PREVIOUS else net.n_cells - 1 - k
+        for axis in range(net.n_axes):
+            arc = arc_from(net, cell, 2 * axis + way)
+            least = net.nodes[arc.head].potential - arc.gap
+            if least > net.nodes[cell].potential:
+                net.nodes[cell].potential, has_changed = least, True
+    return has_changed
+
+
+cdef void make_lipschitz(Network* net) noexcept nogil:
+    cdef int32_t cell
+    for cell in range(net.n_cells if net.n_nodes > net.n_cells else 0):
+        net.nodes[cell].potential = min(
+            max(net.nodes[cell].potential, -net.penalty), net.penalty
+        )
+    while raise_to_neighbours(net, PREVIOUS) | raise_to_neighbours(net, NEXT):
+        pass
+
+
+cdef int64_t plant_roots(Network* net, Search* search) noexcept nogil:
+    """Start a search from all nodes with an excess, and return how much that is."""
+    cdef int64_t excess, total = 0, zero = zero_level(net)
+    cdef int32_t node
+    net.n_reached = net.n_seen = net.heap_size = 0
+    search.distance = search.n_deficits = 0
+    for node in range(net.n_nodes):
+        forget(&net.nodes[node])
+        net.nodes[node].potential -= zero
+        excess = search.sign * net.nodes[node].excess
+        search.n_deficits += excess < 0
+        if excess > 0:
+            total += excess
+            reach(net, node, search)
+    search.narrow = <int64_t>min(NARROW_SHARE * total / max(search.n_deficits, 1), 1e18)
+    return total
+
+
+cdef double grow_forest(Network* network, Search search) noexcept nogil:
+    """Reach all deficits by shortest paths, and make those tight.
+
+    Return what the potential's value has gained.
+    """
+    cdef Network net = network[0]  # a copy, which the stores below cannot change
+    cdef int32_t k = 0, node
+    while search.n_deficits:
+        if k == net.n_reached:
+            node = nearest_waiting(&net)
+            search.distance = net.nodes[node].distance
+            reach(&net, node, &search)
+        look_around(&net, net.order[k], &search, False)
+        k += 1
+    network[0] = net
+
+    cdef int64_t rise
+    cdef double gain = 0
+    for k in range(net.n_reached):
+        rise = search.sign * (search.distance - net.nodes[net.order[k]].distance)
+        if rise == 0:
+            break
+        net.nodes[net.order[k]].potential += rise
+        gain += <double>rise * net.nodes[net.order[k]].excess
+    return gain / net.per_gap / net.per_mass
+
+
+cdef inline int64_t room_on(Arc up, int sign, int64_t wanted) noexcept nogil:
+    """Limit what comes down an arc to the flow that it cancels, if it cancels any."""
+    cdef int64_t cancellable = sign * up.sign * up.flow[0]
+    return min(wanted, cancellable) if cancellable > 0 else wanted
+
+
+cdef void fill_deficits(Network* net, int sign) noexcept nogil:
+    """From the leaves up, draw each deficit from the parent, even one that has less."""
+    cdef int32_t k, node
+    cdef int64_t deficit
+    cdef Arc up
+    for k in range(net.n_reached - 1, -1, -1):
+        node = net.order[k]
+        if net.nodes[node].arc == NO_ARC:
+            break
+        deficit = -sign * net.nodes[node].excess
+        if deficit > 0:
+            up = arc_to_parent(net, node)
+            send(net, node, up, -sign * room_on(up, sign, deficit))
+
+
+cdef void fill_one_deficit(Network* net, int sign) noexcept nogil:
+    """Draw on a root without overdrawing it, which is sure to lessen the excess."""
+    cdef int32_t k = 0, node
+    cdef Arc up
+    while sign * net.nodes[net.order[k]].excess >= 0:
+        k += 1
+    node = net.order[k]
+    cdef int64_t amount = -sign * net.nodes[node].excess
+    while net.nodes[node].arc != NO_ARC:
+        up = arc_to_parent(net, node)
+        node, amount = up.head, room_on(up, sign, amount)
+    node, amount = net.order[k], min(amount, sign * net.nodes[node].excess)
+    while net.nodes[node].arc != NO_ARC:
+        up = arc_to_parent(net, node)
+        send(net, node, up, -sign * amount)
+        node = up.head
+
+
+# How the rounds have gone.
+cdef struct Rounds:
+    int count, n_idle
+    int64_t excess
+    double value  # of the potential, but for rounding
+
+
+cdef bint make_round(Network* net, Rounds* rounds, int patience) noexcept nogil:
+    """Make a round, unless no excess is left.
+
+    No round adds to the excess, a whole number. If `patience` rounds have not lessened
+    it, the next is one that must. So the rounds end.
+    """
+    cdef Search search
+    search.sign = 1 - 2 * (rounds.count % 2)
+    cdef int64_t excess = plant_roots(net, &search)
+    rounds.n_idle = rounds.n_idle + 1 if excess == rounds.excess else 0
+    rounds.excess = excess
+    if excess == 0:
+        return False
+    rounds.count += 1
+    rounds.value += grow_forest(net, search)
+    if rounds.n_idle < patience:
+        fill_deficits(net, search.sign)
+    else:
+        fill_one_deficit(net, search.sign)
+    return True

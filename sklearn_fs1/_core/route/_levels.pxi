@@ -1,0 +1,323 @@
+# A pair's grid in float32 vectors, and its ever coarser copies.
+#
+# The first axis is cut into one segment per lane, so a field is a stack of *slabs*:
+# sections across that axis, one per step along a segment. The axis is padded with empty
+# cells at no distance from its last, which change nothing. Every field has room for a
+# slab before and after it, where the neighbouring lanes' cells can be copied.
+#
+# Each level halves one axis of the level before. Once all axes have had their turn the
+# level is *whole*: a coarser copy of the problem. The last level is one slab.
+
+cdef enum:
+    BAND_VECTORS = 256  # a band of slabs stays in the first cache
+    SHARED_VECTORS = 4096  # from here on, threads gain by sharing a level
+    LONGEST_BOTTOM = 2 * LANES
+
+# A field, seen along one axis, is an array (slabs or 1, outer, length, inner).
+cdef struct Span:
+    Py_ssize_t outer, length, inner
+    vec* gaps  # after each position
+    vec* limits  # the gaps times the rate
+    double rate  # the polish's step on these edges, over that on the first axis's
+
+# The two coarse cells that make a fine one, and the four that it is the other way.
+cdef struct TwoTaps:
+    int index[2]
+    real weight[2]
+
+cdef struct FourTaps:
+    int index[4]
+    real weight[4]
+
+cdef struct Level:
+    Py_ssize_t n_slabs, slab, size  # the last two in vectors
+    Py_ssize_t band, n_bands
+    bint is_whole, is_shared
+    int halved  # the axis that the next level halves
+    TwoTaps* from_coarse
+    FourTaps* from_fine
+
+    vec* mass
+    vec* potential
+    vec* work  # a residual, and then what is made from it
+    # Per axis, from each cell to the next. After them, what each cell destroys.
+    vec* flows[MOST_AXES + 1]
+    Span spans[MOST_AXES]
+
+    # On whole levels, the constants of the polish
+    double gap  # the mean on the first axis
+    real ground_rate  # the step of destroyed mass, over that of a flow
+    real* weights  # in the preconditioner, of this level and each below it
+    vec* gains  # in the preconditioner, of the last level's smooth modes
+
+cdef struct Levels:
+    Level* finest
+    Level* bottom
+    Level* still  # the first whose gaps make moving dearer than the penalty, if any
+    int n_axes, n_flows
+    bint is_periodic[MOST_AXES]
+    real penalty
+    real mobility[MOST_AXES]  # rate times mean gap, over that of the first axis
+
+cdef struct Range:
+    Py_ssize_t first, last
+
+# The lines along an axis that lie in some slabs, and the positions on them.
+cdef struct Lines:
+    Range lines, places
+
+
+cdef inline Lines lines_in(const Level* level, int axis, Range slabs) noexcept nogil:
+    cdef Py_ssize_t outer = level.spans[axis].outer
+    if axis == 0:
+        return Lines(Range(0, 1), slabs)
+    return Lines(
+        Range(slabs.first * outer, slabs.last * outer),
+        Range(0, level.spans[axis].length),
+    )
+
+
+cdef inline Range band_of(const Level* level, Py_ssize_t band) noexcept nogil:
+    return Range(band * level.band, min((band + 1) * level.band, level.n_slabs))
+
+
+cdef inline vec lane_numbers() noexcept nogil:
+    cdef vec numbers = splat(0)
+    cdef int i
+    for i in range(LANES):
+        set_lane(numbers, i, i)
+    return numbers
+
+
+cdef inline void copy_ghost(
+    const Level* level, vec* field, int direction, bint mirror
+) noexcept nogil:
+    """Fill the slab before a field (-1) or after it (1) from the neighbouring lanes.
+
+    With `mirror`, the end of the axis sees itself rather than the other end.
+    """
+    cdef Py_ssize_t j, slab = level.slab, last = level.size - slab
+    cdef vec* ghost = field + (level.size if direction > 0 else -slab)
+    cdef const vec* beyond = field + (0 if direction > 0 else last)
+    cdef const vec* own = field + (last if direction > 0 else 0)
+    cdef mask is_end = (
+        greater(lane_numbers(), splat(LANES - 2)) if direction > 0
+        else greater(splat(1), lane_numbers())
+    )
+    for j in range(slab):
+        if mirror:
+            ghost[j] = choose(is_end, own[j], rotate(beyond[j], -direction))
+        else:
+            ghost[j] = rotate(beyond[j], -direction)
+
+
+cdef void measure_level(Level* level, int n_axes) noexcept nogil:
+    """Derive a level's sizes from the lengths of its axes."""
+    cdef Py_ssize_t inner = 1, outer = 1
+    cdef int axis
+    for axis in range(n_axes - 1, -1, -1):
+        level.spans[axis].inner = inner
+        inner *= level.spans[axis].length
+    for axis in range(1, n_axes):
+        level.spans[axis].outer = outer
+        outer *= level.spans[axis].length
+    level.n_slabs, level.slab, level.size = level.spans[0].length, outer, inner
+    level.band = max(BAND_VECTORS // level.slab, 1)
+    level.n_bands = (level.n_slabs - 1) // level.band + 1
+    level.is_shared = level.size >= SHARED_VECTORS and level.n_slabs > 1
+
+
+cdef Level* halve(Level* fine, int halved, int n_axes) noexcept nogil:
+    cdef Level* coarse = fine + 1
+    cdef int axis
+    for axis in range(n_axes):
+        coarse.spans[axis].length = fine.spans[axis].length
+    coarse.spans[halved].length = (fine.spans[halved].length + 1) // 2
+    # A Laplacian's weights fall with the square of the cells' width.
+    cdef double change = (<double>coarse.spans[halved].length / fine.spans[halved].length) ** 2
+    for axis in range(n_axes):
+        coarse.spans[axis].rate = (
+            fine.spans[axis].rate * (change if axis == halved else 1) / (1 if halved else change)
+        )
+    fine.halved, coarse.is_whole = halved, False
+    measure_level(coarse, n_axes)
+    return coarse
+
+
+cdef inline double width_of(
+    const Level* level, const Level* finer, int axis
+) noexcept nogil:
+    """Return how many of a finer level's cells make one, along an axis."""
+    return <double>finer.spans[axis].length / level.spans[axis].length
+
+
+cdef double rate_of(const Axis* axis, const Axis* first) noexcept nogil:
+    """Step further on shorter edges, but never so little that the first axis is stiffer."""
+    if axis.mean_gap == first.mean_gap or not axis.mean_gap or not first.mean_gap:
+        return 1
+    cdef double least = (<double>axis.length / first.length) ** 2
+    return max(min(first.mean_gap / axis.mean_gap, 1e6), least)
+
+
+cdef double greatest_rate(const Level* level, int n_axes) noexcept nogil:
+    cdef double greatest = 1
+    cdef int axis
+    for axis in range(1, n_axes):
+        if level.spans[axis].length > 1:
+            greatest = max(greatest, level.spans[axis].rate)
+    return greatest
+
+
+cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
+    cdef Level* level = levels.finest
+    cdef Py_ssize_t length
+    cdef int axis, n_axes = pair.n_axes
+    levels.n_axes, levels.n_flows = n_axes, n_axes + (pair.penalty > 0)
+    levels.penalty = pair.penalty
+    for axis in range(n_axes):
+        level.spans[axis].length = pair.axes[axis].length
+        levels.is_periodic[axis] = pair.axes[axis].is_periodic
+    level.spans[0].length = (pair.axes[0].length - 1) // LANES + 1
+    measure_level(level, n_axes)
+
+    for axis in range(n_axes):
+        level.spans[axis].rate = rate_of(pair.axes[axis], pair.axes[0])
+        levels.mobility[axis] = max(
+            level.spans[axis].rate * pair.axes[axis].mean_gap / (pair.axes[0].mean_gap or 1), 1
+        )
+
+    # Only the axes that couple their cells most strongly are halved in a turn.
+    cdef const Level* whole
+    cdef double greatest
+    level.is_whole = True
+    while level.n_slabs > 1:
+        whole, greatest = level, greatest_rate(level, n_axes)
+        for axis in range(n_axes):
+            length = level.spans[axis].length
+            if length > LONGEST_BOTTOM and level.n_slabs == 1 or (
+                length > 1 and STIFFER * whole.spans[axis].rate > greatest
+            ):
+                level = halve(level, axis, n_axes)
+        level.is_whole = True
+    levels.bottom = level
+
+
+cdef inline vec* take_field(Arena* arena, const Level* level) noexcept nogil:
+    return <vec*>take(arena, (level.size + 2 * level.slab) * sizeof(vec)) + level.slab
+
+
+cdef void place_levels(Levels* levels, Arena* arena) noexcept nogil:
+    cdef Level* level = levels.finest
+    cdef Py_ssize_t length
+    cdef int i
+    while level <= levels.bottom:
+        level.mass = take_field(arena, level)
+        level.potential = take_field(arena, level)
+        level.work = take_field(arena, level)
+        for i in range(levels.n_flows):
+            level.flows[i] = take_field(arena, level)
+        for i in range(levels.n_axes):
+            level.spans[i].gaps = <vec*>take(arena, level.spans[i].length * sizeof(vec))
+        if level.is_whole:
+            level.spans[i].limits = <vec*>take(arena, level.spans[i].length * sizeof(vec))
+            level.weights = <real*>take(arena, (levels.bottom - level + 1) * sizeof(real))
+            level.gains = <vec*>take(arena, levels.bottom.size * sizeof(vec))
+        if level < levels.bottom:
+            length = level.spans[level.halved].length
+            level.from_coarse = <TwoTaps*>take(arena, length * sizeof(TwoTaps))
+            level.from_fine = <FourTaps*>take(arena, (length + 1) // 2 * sizeof(FourTaps))
+        level += 1
+
+
+# To multiples of a positive `quantum`, after adding a share of it.
+cdef struct Rounding:
+    double quantum, share
+
+
+cdef inline double rounded(double gap, Rounding rounding) noexcept nogil:
+    if gap >= rounding.quantum * 2.0**52:
+        return gap
+    return <int64_t>(gap / rounding.quantum + rounding.share) * rounding.quantum
+
+
+cdef void spread_gaps(
+    const Axis* axis, const Span* span, bint is_cut, Rounding rounding, vec* out
+) noexcept nogil:
+    """Put an axis's gaps in vectors, with the padding before the closing one."""
+    cdef Py_ssize_t k, step, last = axis.length - 1
+    cdef double gap
+    cdef int segment
+    for segment in range(LANES if is_cut else 1):
+        for step in range(span.length):
+            k = segment * span.length + step
+            gap = axis.gaps[k] if k < last else 0
+            if step == span.length - 1 and (segment == LANES - 1 or not is_cut):
+                gap = axis.gaps[last]
+            if is_cut:
+                (<real*>&out[step])[segment] = rounded(gap, rounding)
+            else:
+                out[step] = splat(rounded(gap, rounding))
+
+
+cdef void coarsen_gaps(Level* fine, int n_axes) noexcept nogil:
+    """Give the next level the gaps between the centres of its cells."""
+    cdef const Span* span
+    cdef vec* coarse
+    cdef vec inside, beyond
+    cdef Py_ssize_t j
+    cdef int axis
+    for axis in range(n_axes):
+        span, coarse = &fine.spans[axis], fine[1].spans[axis].gaps
+        if axis != fine.halved:
+            memcpy(coarse, span.gaps, span.length * sizeof(vec))
+            continue
+        beyond = rotate(span.gaps[0], -1)
+        for j in range(fine[1].spans[axis].length - 1, -1, -1):
+            inside = span.gaps[2 * j] if 2 * j + 1 < span.length else splat(0)
+            coarse[j] = (
+                span.gaps[min(2 * j + 1, span.length - 1)]
+                + (inside + beyond) * splat(0.5)
+            )
+            beyond = inside
+
+
+cdef void fill_gaps(Levels* levels, const Pair* pair) noexcept nogil:
+    cdef Level* level = levels.finest
+    cdef int i
+    for i in range(pair.n_axes):
+        spread_gaps(pair.axes[i], &level.spans[i], i == 0, Rounding(0, 0), level.spans[i].gaps)
+    level.gap = pair.axes[0].mean_gap or pair.extent
+    while level < levels.bottom:
+        coarsen_gaps(level, levels.n_axes)
+        level += 1
+        level.gap = levels.finest.gap * width_of(level, levels.finest, 0)
+
+    levels.still = NULL
+    while levels.penalty and level >= levels.finest:
+        if level.is_whole and level.gap >= STILL_GAP * levels.penalty * greatest_rate(level, levels.n_axes):
+            levels.still = level
+        level -= 1
+
+
+cdef void load_masses(const Pair* pair, const Level* level, Range slabs) noexcept nogil:
+    """Write `level.mass` from the pair."""
+    cdef Pair own = pair[0]  # a copy, which the stores below cannot change
+    cdef Py_ssize_t step, place, start, c, slab = level.slab
+    cdef real* masses
+    cdef int segment
+    for step in range(slabs.first, slabs.last):
+        for segment in range(LANES):
+            place = segment * level.n_slabs + step
+            masses = <real*>&level.mass[step * slab] + segment
+            if place < own.axes[0].length:
+                start = place_offset(&own, place)
+                for c in range(slab):
+                    masses[c * LANES] = mass_at(&own, start + own.section[c])
+            else:
+                for c in range(slab):
+                    masses[c * LANES] = 0
+
+
+cdef inline Range cells_of(const Level* level, Py_ssize_t band) noexcept nogil:
+    cdef Range slabs = band_of(level, band)
+    return Range(slabs.first * level.slab, slabs.last * level.slab)

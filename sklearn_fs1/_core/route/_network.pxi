@@ -1,0 +1,287 @@
+# A pair in 64-bit integers, where balance and tightness are exact.
+#
+# Cell (place, c) is node `place * section_size + c`. With a penalty one more node, the
+# ground, has an edge of that length to every cell.
+
+cdef enum:
+    NEXT, PREVIOUS  # arc `2 * axis + way` leads to that neighbour
+
+cdef enum:
+    TO_GROUND = 2 * MOST_AXES
+    FROM_GROUND
+    NO_ARC
+
+cdef struct Node:
+    int64_t potential
+    int64_t excess  # the mass that the flows have yet to take away
+    int64_t distance
+    int32_t heap_place
+    int8_t arc  # by which a search came here
+    int8_t state
+
+# The two neighbours of a position on an axis. An offset of 0 stands for none.
+cdef struct Link:
+    int64_t gap[2]
+    int32_t offset[2]
+
+cdef struct Entry:
+    int64_t key
+    int32_t node
+
+cdef struct Network:
+    int n_axes, n_flows
+    int32_t n_cells, n_nodes
+    Node* nodes
+    int64_t* flows  # per cell: to the next on each axis, and to the ground
+    int32_t* positions  # per cell and axis, an index into `links`
+    Link* links
+    int64_t penalty
+    double per_gap, per_mass  # integers per unit of the pair
+
+    # A search's nodes in the order reached, those newly seen, and those that wait.
+    int32_t* order
+    int32_t* seen
+    Entry* heap
+    int32_t n_reached, n_seen, heap_size, ground_parent
+
+cdef struct Arc:
+    int32_t head
+    int64_t* flow
+    int sign  # 1 if a positive flow goes this way
+    int64_t gap
+
+
+cdef inline Arc arc_from(const Network* net, int32_t cell, int code) noexcept nogil:
+    cdef Arc arc
+    cdef const Link* link
+    cdef int axis = code >> 1, way = code & 1
+    if code == TO_GROUND:
+        arc.head, arc.sign, arc.gap = net.n_cells, 1, net.penalty
+        arc.flow = &net.flows[<Py_ssize_t>cell * net.n_flows + net.n_axes]
+        return arc
+    link = &net.links[net.positions[<Py_ssize_t>cell * net.n_axes + axis]]
+    arc.head, arc.sign, arc.gap = cell + link.offset[way], 1 - 2 * way, link.gap[way]
+    arc.flow = &net.flows[<Py_ssize_t>(arc.head if way else cell) * net.n_flows + axis]
+    return arc
+
+
+cdef inline Arc arc_from_ground(const Network* net, int32_t cell) noexcept nogil:
+    cdef Arc arc = arc_from(net, cell, TO_GROUND)
+    arc.head, arc.sign = cell, -1
+    return arc
+
+
+cdef inline Arc edge_of(const Network* net, int32_t cell, int i) noexcept nogil:
+    """Return the arc along which a cell's flow number i is positive."""
+    return arc_from(net, cell, 2 * i if i < net.n_axes else TO_GROUND)
+
+
+cdef inline Arc arc_to_parent(const Network* net, int32_t node) noexcept nogil:
+    cdef int code = net.nodes[node].arc
+    if code == TO_GROUND:
+        return arc_from_ground(net, net.ground_parent)
+    return arc_from(net, node, code ^ 1)
+
+
+cdef inline void send(Network* net, int32_t tail, Arc arc, int64_t mass) noexcept nogil:
+    arc.flow[0] += arc.sign * mass
+    net.nodes[tail].excess -= mass
+    net.nodes[arc.head].excess += mass
+
+
+cdef void place_network(Network* net, const Pair* pair, Arena* arena) noexcept nogil:
+    cdef size_t n_links = 0, n_cells = pair.axes[0].length * pair.section_size
+    cdef int axis
+    net.n_axes, net.n_flows = pair.n_axes, pair.n_axes + (pair.penalty > 0)
+    net.n_cells, net.n_nodes = n_cells, n_cells + (pair.penalty > 0)
+    for axis in range(pair.n_axes):
+        n_links += pair.axes[axis].length
+    net.nodes = <Node*>take(arena, (n_cells + 1) * sizeof(Node))
+    net.flows = <int64_t*>take(arena, n_cells * net.n_flows * sizeof(int64_t))
+    net.positions = <int32_t*>take(arena, n_cells * net.n_axes * sizeof(int32_t))
+    net.links = <Link*>take(arena, n_links * sizeof(Link))
+    net.order = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
+    net.seen = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
+    net.heap = <Entry*>take(arena, (n_cells + 1) * sizeof(Entry))
+
+
+cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
+    cdef const Axis* axis
+    cdef Link* link
+    cdef int32_t k, last, cell, _line, _step, first = 0, stride = net.n_cells
+    cdef int i, exponent
+    frexp(pair.extent, &exponent)
+    net.per_gap = ldexp(1, 57 - exponent)  # room for sums of some dozens of extents
+    net.penalty = <int64_t>(pair.penalty * net.per_gap + 0.5)
+    for i in range(net.n_axes):
+        axis = pair.axes[i]
+        stride, last = stride // axis.length, axis.length - 1
+        for k in range(last + 1):
+            link = &net.links[first + k]
+            link.offset[NEXT] = stride if k < last else -last * stride * axis.is_periodic
+            link.gap[NEXT] = 0
+            if link.offset[NEXT]:
+                link.gap[NEXT] = <int64_t>(axis.gaps[k] * net.per_gap + 0.5)
+            link[1 if k < last else -last].offset[PREVIOUS] = -link.offset[NEXT]
+            link[1 if k < last else -last].gap[PREVIOUS] = link.gap[NEXT]
+        cell = 0
+        for _line in range(net.n_cells // (stride * axis.length)):
+            for k in range(last + 1):
+                for _step in range(stride):
+                    net.positions[<Py_ssize_t>cell * net.n_axes + i] = first + k
+                    cell += 1
+        first += axis.length
+
+
+cdef void adopt_masses(Network* net, const Pair* pair) noexcept nogil:
+    """Make the pair's masses the excesses. Each cell hands on its rounding error."""
+    cdef Py_ssize_t place, c, start
+    cdef Node* node = net.nodes
+    cdef Node* heaviest = node
+    cdef double owed = 0
+    cdef int64_t total = 0
+    for place in range(pair.axes[0].length):
+        start = place_offset(pair, place)
+        for c in range(pair.section_size):
+            owed += mass_at(pair, start + pair.section[c]) * net.per_mass
+            node.excess = <int64_t>owed
+            owed -= node.excess
+            total += node.excess
+            if node.excess > heaviest.excess:
+                heaviest = node
+            node += 1
+    if pair.penalty:
+        node.excess = -total
+    else:
+        heaviest.excess -= total
+
+
+cdef void adopt_flows(
+    Network* net, const Pair* pair, const Level* level, vec** flows, double tau
+) noexcept nogil:
+    """Take over the pair's masses, and float32 flows in units of `tau`."""
+    cdef vec sizes = splat(0)
+    cdef Py_ssize_t j, place, c, n_places = pair.axes[0].length
+    cdef Py_ssize_t last_pad = level.n_slabs * LANES - 1
+    cdef const real* source
+    cdef Arc edge
+    cdef int32_t cell
+    cdef int i, exponent
+    for i in range(net.n_flows):
+        for j in range(level.size):
+            sizes = sizes + magnitude(flows[i][j])
+    # The masses add up to 8 at most, and no excess or flow can outgrow this sum.
+    cdef double most = 8 + 2 * tau * lane_total(sizes)
+    cdef bint is_usable = most < 16.0 * net.n_nodes
+    frexp(most if is_usable else 8, &exponent)
+    net.per_mass = ldexp(1, 60 - exponent)
+    adopt_masses(net, pair)
+    memset(net.flows, 0, <size_t>net.n_cells * net.n_flows * sizeof(int64_t))
+    if not is_usable:
+        return
+
+    cdef double scale = tau * net.per_mass
+    for i in range(net.n_flows):
+        for place in range(last_pad + 1):
+            # The padding is part of the last place, and its last edge closes the axis.
+            if i == 0 and n_places - 1 <= place < last_pad:
+                continue
+            source = lane_at(level, flows[i], place)
+            cell = min(place, n_places - 1) * level.slab
+            for c in range(level.slab):
+                edge = edge_of(net, cell + c, i)
+                if is_worth_crossing(net, cell + c, edge):
+                    send(net, cell + c, edge, <int64_t>(source[c * LANES] * scale))
+
+
+cdef inline bint is_worth_crossing(
+    const Network* net, int32_t tail, Arc arc
+) noexcept nogil:
+    """Tell whether an arc exists, and beats the way through the ground."""
+    return arc.head != tail and (arc.gap <= 2 * net.penalty or net.n_nodes == net.n_cells)
+
+
+cdef void adopt_potential(
+    Network* net, const Pair* pair, const Level* level, const Proof* proof
+) noexcept nogil:
+    cdef const real* heights
+    cdef Py_ssize_t place, c
+    cdef double scale = net.per_gap / proof.stretch
+    for place in range(pair.axes[0].length):
+        heights = lane_at(level, proof.heights, place)
+        for c in range(level.slab):
+            net.nodes[place * level.slab + c].potential = <int64_t>(
+                (heights[c * LANES] - proof.reach) * scale
+            )
+    net.nodes[net.n_cells].potential = 0
+
+
+cdef void settle(Network* net) noexcept nogil:
+    """Make the flows balance, by passing each excess on towards the first cell."""
+    cdef Arc arc
+    cdef int32_t cell
+    cdef int axis
+    for cell in range(net.n_cells - 1, -1, -1):
+        for axis in range(net.n_axes - 1, -1, -1):
+            arc = arc_from(net, cell, 2 * axis + PREVIOUS)
+            if arc.head < cell and is_worth_crossing(net, cell, arc):
+                send(net, cell, arc, net.nodes[cell].excess)
+                break
+        if net.n_nodes > net.n_cells:
+            send(net, cell, arc_from(net, cell, TO_GROUND), net.nodes[cell].excess)
+
+
+cdef void move_rather_than_remake(Network* net) noexcept nogil:
+    """Take back mass that is destroyed in one cell and made in another."""
+    cdef int64_t[2] totals = [0, 0]  # made, and destroyed
+    cdef int64_t amount
+    cdef int32_t cell
+    cdef Arc down
+    cdef int side
+    for cell in range(net.n_cells):
+        amount = arc_from(net, cell, TO_GROUND).flow[0]
+        totals[amount > 0] += max(amount, -amount)
+    totals[0] = totals[1] = min(totals[0], totals[1])
+    for cell in range(net.n_cells):
+        down = arc_from(net, cell, TO_GROUND)
+        side = down.flow[0] > 0
+        amount = min(max(down.flow[0], -down.flow[0]), totals[side])
+        totals[side] -= amount
+        send(net, cell, down, -amount if side else amount)
+
+
+cdef double cost_of(const Network* net, const Pair* pair) noexcept nogil:
+    cdef double line, total = 0
+    cdef int32_t cell = 0
+    cdef Py_ssize_t _place, _c
+    cdef Arc edge
+    cdef int i
+    for _place in range(pair.axes[0].length):
+        line = 0
+        for _c in range(pair.section_size):
+            for i in range(net.n_flows):
+                edge = edge_of(net, cell, i)
+                line += fabs(<double>edge.flow[0]) * edge.gap
+            cell += 1
+        total += line
+    return total / net.per_mass / net.per_gap
+
+
+cdef inline int64_t zero_level(const Network* net) noexcept nogil:
+    """Return the potential that counts as 0: the ground's, or else the middle cell's."""
+    return net.nodes[net.n_cells if net.n_nodes > net.n_cells else net.n_cells // 2].potential
+
+
+cdef double value_of(const Network* net, const Pair* pair) noexcept nogil:
+    """Return the potential's value on the masses as given."""
+    cdef const Node* node = net.nodes
+    cdef int64_t zero = zero_level(net)
+    cdef double line, total = 0
+    cdef Py_ssize_t place, c, start
+    for place in range(pair.axes[0].length):
+        start, line = place_offset(pair, place), 0
+        for c in range(pair.section_size):
+            line += (node.potential - zero) * mass_at(pair, start + pair.section[c])
+            node += 1
+        total += line
+    return total / net.per_gap

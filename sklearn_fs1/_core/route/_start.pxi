@@ -1,0 +1,134 @@
+# The start: a few iterations of FS-1 on the coarsest level give a flow and a potential.
+#
+# So coarse a grid needs no absorption: epsilon is a fair share of its extent.
+
+cdef double GREATEST_EXPONENT = 30  # of a scaling; the product of two fits in float32
+
+cdef struct Start:
+    Level* level
+    Passages kernel
+    double epsilon
+    vec* scalings[2]  # of the sources and of the sinks
+    vec* products[2]  # each of them times the kernel
+    vec* recursions[2][2]  # per side and direction
+
+
+cdef void place_start(Start* start, const Levels* levels, Arena* arena) noexcept nogil:
+    cdef int side
+    start.level = levels.bottom
+    place_passages(&start.kernel, start.level, levels.n_axes, arena)
+    for side in range(2):
+        start.scalings[side] = take_field(arena, start.level)
+        start.products[side] = take_field(arena, start.level)
+        start.recursions[side][FORWARD] = take_field(arena, start.level)
+        start.recursions[side][BACKWARD] = take_field(arena, start.level)
+
+
+cdef void build_kernel(Start* start, int n_axes, double extent) noexcept nogil:
+    cdef const Level* level = start.level
+    cdef vec* links = start.kernel.from_segment[FORWARD]
+    cdef Py_ssize_t i
+    cdef int axis
+    start.epsilon = max(EPSILON_PER_GAP * level.gap, extent / (2 * GREATEST_EXPONENT))
+    cdef vec rate = splat(-1 / start.epsilon)
+    memcpy(start.kernel.edges[0], level.spans[0].gaps, level.n_slabs * sizeof(vec))
+    link_segments(&start.kernel, level)
+    for i in range(LANES):
+        links[i] = vexp(links[i] * rate)
+        start.kernel.from_segment[BACKWARD][i] = vexp(
+            start.kernel.from_segment[BACKWARD][i] * rate
+        )
+    for axis in range(n_axes):
+        for i in range(level.spans[axis].length):
+            start.kernel.edges[axis][i] = vexp(level.spans[axis].gaps[i] * rate)
+
+
+cdef void sweep_both_ways(
+    const Start* start, const Levels* levels, int axis, const vec* x, int side
+) noexcept nogil:
+    """Write a side's two `recursions` of `x` along an axis."""
+    cdef const Level* level = start.level
+    cdef vec* p = start.recursions[side][FORWARD]
+    cdef vec* q = start.recursions[side][BACKWARD]
+    cdef Range across = Range(0, level.slab), slabs = Range(0, level.n_slabs)
+    cdef bint wraps = levels.is_periodic[axis]
+    if axis == 0:
+        sweep_first_axis(level, &start.kernel, x, p, across, FORWARD, False)
+        sweep_first_axis(level, &start.kernel, x, q, across, BACKWARD, False)
+    else:
+        sweep_other_axis(level, &start.kernel, axis, wraps, x, p, slabs, FORWARD, False)
+        sweep_other_axis(level, &start.kernel, axis, wraps, x, q, slabs, BACKWARD, False)
+
+
+cdef const vec* multiply(
+    const Start* start, const Levels* levels, int side, int first, int last
+) noexcept nogil:
+    """Apply the kernel along some axes to a side's scaling; return where that now is."""
+    cdef const vec* x = start.scalings[side]
+    cdef const vec* p = start.recursions[side][FORWARD]
+    cdef const vec* q = start.recursions[side][BACKWARD]
+    cdef vec* product = start.products[side]
+    cdef Py_ssize_t i
+    cdef int axis
+    for axis in range(first, last):
+        sweep_both_ways(start, levels, axis, x, side)
+        for i in range(start.level.size):
+            product[i] = p[i] + (q[i] - x[i])
+        x = product
+    return x
+
+
+cdef void find_net_flows(const Start* start, const Levels* levels) noexcept nogil:
+    """Write the level's `flows`: what crosses each edge, less what crosses it back."""
+    cdef Level* level = start.level
+    cdef const vec* a
+    cdef const vec* b
+    cdef Py_ssize_t i
+    cdef int axis
+    for axis in range(levels.n_axes):
+        a = multiply(start, levels, 0, axis + 1, levels.n_axes)
+        b = multiply(start, levels, 1, 0, axis)
+        sweep_both_ways(start, levels, axis, a, 0)
+        sweep_both_ways(start, levels, axis, b, 1)
+        for i in range(level.size):
+            level.flows[axis][i] = (
+                start.recursions[0][FORWARD][i] * (start.recursions[1][BACKWARD][i] - b[i])
+                - start.recursions[1][FORWARD][i] * (start.recursions[0][BACKWARD][i] - a[i])
+            )
+
+
+cdef void run_fs1(const Start* start, const Levels* levels, int n_iter) noexcept nogil:
+    """From the level's `mass`, write its `potential` and `flows`."""
+    cdef Level* level = start.level
+    cdef double exponent = GREATEST_EXPONENT
+    if levels.penalty:  # It bounds the potentials, which are the scalings' logarithms.
+        exponent = min(levels.penalty / start.epsilon, exponent)
+    cdef vec most = splat(exp(exponent)), zero = splat(0), tiny = splat(TINY), sign
+    cdef Py_ssize_t i
+    cdef int half_step, side
+    for i in range(level.size):
+        start.scalings[0][i] = smaller(larger(level.mass[i], zero), most)
+    for half_step in range(2 * n_iter):
+        side, sign = half_step % 2, splat(2 * (half_step % 2) - 1)
+        multiply(start, levels, side, 0, levels.n_axes)
+        for i in range(level.size):
+            start.scalings[1 - side][i] = smaller(
+                larger(sign * level.mass[i], zero) / (start.products[side][i] + tiny), most
+            )
+
+    cdef vec total = zero, half = splat(start.epsilon / 2)
+    for i in range(level.size):
+        level.potential[i] = half * (
+            vlog(start.products[0][i]) - vlog(start.products[1][i])
+        )
+        total = total + level.potential[i]
+    if not levels.penalty:
+        total = splat(lane_total(total) / (level.size * LANES))
+        for i in range(level.size):
+            level.potential[i] = level.potential[i] - total
+
+    find_net_flows(start, levels)
+    if levels.penalty:
+        memset(level.flows[levels.n_axes], 0, level.size * sizeof(vec))
+        find_residual(levels, level, level.flows, 1, Range(0, level.n_slabs))
+        memcpy(level.flows[levels.n_axes], level.work, level.size * sizeof(vec))

@@ -1,0 +1,118 @@
+# FS-1's recursion, p[i + 1] = x[i + 1] + edge[i] * p[i], on whole slabs at a time.
+#
+# With (max, -) in place of (+, *) it spreads the cones max_j(x_j - C_ij). `tropical`
+# selects that, and is always a compile-time constant.
+
+cdef enum:
+    FORWARD, BACKWARD
+
+# What it takes to cross each edge, and to get from one lane's segment to another's.
+cdef struct Passages:
+    vec* edges[MOST_AXES]
+    vec from_segment[2][LANES]  # per direction and the segment left; a lane per entered
+
+
+cdef void place_passages(
+    Passages* passages, const Level* level, int n_axes, Arena* arena
+) noexcept nogil:
+    cdef int axis
+    for axis in range(n_axes):
+        passages.edges[axis] = <vec*>take(arena, level.spans[axis].length * sizeof(vec))
+
+
+cdef void link_segments(Passages* passages, const Level* level) noexcept nogil:
+    """Find the distances between the segments, from the gaps in `edges`."""
+    cdef double[LANES] inside
+    cdef double distance
+    cdef const real* gaps = <const real*>passages.edges[0]
+    cdef const real* between = gaps + (level.n_slabs - 1) * LANES
+    cdef Py_ssize_t step
+    cdef int left, ahead, entered
+    for left in range(LANES):
+        inside[left] = 0
+        for step in range(level.n_slabs - 1):
+            inside[left] += gaps[step * LANES + left]
+    for left in range(LANES):
+        distance = between[left]
+        for ahead in range(1, LANES + 1):
+            entered = (left + ahead) & (LANES - 1)
+            (<real*>&passages.from_segment[FORWARD][left])[entered] = distance
+            (<real*>&passages.from_segment[BACKWARD][entered])[left] = distance
+            distance += inside[entered] + between[entered]
+
+
+cdef inline vec carry(vec edge, vec x, vec own, bint tropical) noexcept nogil:
+    """Take x across an edge, to a cell that holds `own`."""
+    return larger(x - edge, own) if tropical else edge * x + own
+
+
+cdef inline void recur(
+    const vec* x, vec* out, const vec* edges, const Span* span, Range across,
+    int direction, bint tropical,
+) noexcept nogil:
+    """Run along lines whose first position in `out` is already set."""
+    cdef Py_ssize_t k, i, j, last = span.length - 1, inner = span.inner
+    cdef Py_ssize_t back = inner if direction == BACKWARD else -inner
+    cdef vec edge, carried
+    if inner == 1 and across.last > across.first:
+        carried = out[last if direction == BACKWARD else 0]
+        for k in range(last):
+            i = last - 1 - k if direction == BACKWARD else k + 1
+            edge = edges[i if direction == BACKWARD else k]
+            out[i] = carried = carry(edge, carried, x[i], tropical)
+        return
+    for k in range(last):
+        i = last - 1 - k if direction == BACKWARD else k + 1
+        edge = edges[i if direction == BACKWARD else k]
+        for j in range(i * inner + across.first, i * inner + across.last):
+            out[j] = carry(edge, out[j + back], x[j], tropical)
+
+
+cdef inline void sweep_first_axis(
+    const Level* level, const Passages* passages, const vec* x, vec* out, Range across,
+    int direction, bint tropical,
+) noexcept nogil:
+    """Sweep the lines that start at some places of a slab, from `x` into `out`.
+
+    A dry run learns what each segment hands to the others.
+    """
+    cdef Py_ssize_t j, far = level.size - level.slab
+    cdef Py_ssize_t start = far if direction == BACKWARD else 0
+    cdef const vec* links = passages.from_segment[direction]
+    cdef const real* ends = <const real*>x
+    cdef vec even, odd
+    cdef int k
+    if far:
+        for j in range(start + across.first, start + across.last):
+            out[j] = x[j]
+        recur(x, out, passages.edges[0], &level.spans[0], across, direction, tropical)
+        ends = <const real*>(out + far - start)
+    for j in range(across.first, across.last):
+        even, odd = x[start + j], splat(0)
+        for k in range(0, LANES, 2):
+            even = carry(links[k], splat(ends[j * LANES + k]), even, tropical)
+            odd = carry(links[k + 1], splat(ends[j * LANES + k + 1]), odd, tropical)
+        out[start + j] = larger(even, odd) if tropical else even + odd
+    recur(x, out, passages.edges[0], &level.spans[0], across, direction, tropical)
+
+
+cdef inline void sweep_other_axis(
+    const Level* level, const Passages* passages, int axis, bint is_periodic,
+    const vec* x, vec* out, Range slabs, int direction, bint tropical,
+) noexcept nogil:
+    """Sweep the lines within some slabs, from `x` into `out`; twice round if periodic."""
+    cdef const Span* span = &level.spans[axis]
+    cdef const vec* edges = passages.edges[axis]
+    cdef Py_ssize_t line, at, j, far = (span.length - 1) * span.inner
+    cdef Py_ssize_t start = far if direction == BACKWARD else 0
+    cdef int lap
+    for line in range(slabs.first * span.outer, slabs.last * span.outer):
+        at = line * span.length * span.inner
+        for lap in range(1 + is_periodic):
+            for j in range(at, at + span.inner):
+                out[j + start] = x[j + start] if lap == 0 else carry(
+                    edges[span.length - 1], out[j + far - start], x[j + start], tropical
+                )
+            recur(
+                x + at, out + at, edges, span, Range(0, span.inner), direction, tropical
+            )

@@ -1,0 +1,33 @@
+# Constants that trade one kind of work for another. None affects what is proven.
+# They come from a search for the least time on digits, photographs and noise.
+
+# FS-1's epsilon, in gaps of the level that it runs on.
+cdef double EPSILON_PER_GAP = 0.6
+
+# The polish converges while the preconditioner times the Laplacian stays below 1. These
+# share that out: to the level polished, each coarser one, and the smoothest modes.
+cdef double FINEST_SHARE = 0.98, COARSE_SHARE = 0.14, SMOOTH_SHARE = 0.7
+cdef double GROUND_MARGIN = 1.03
+# An axis sits out a turn of coarsening if another couples this much more strongly.
+cdef double STIFFER = 2.5
+
+# The step tau, over the flows' root mean square per gap.
+cdef double FINE_STEP = 0.3, COARSE_STEP = 0.6
+cdef double RELAXATION = 1.8
+
+# A level whose gaps are this many penalties moves nothing.
+cdef double STILL_GAP = 1.5
+cdef int STEPS_PER_ABSORPTION = 3
+
+# Steps before the first check, and per e-fold narrowing of the bounds, on a 8x8 grid.
+cdef double FIRST_STEPS = 8, PACE = 3
+cdef double PACE_GROWTH = 0.3  # the power of the side by which both grow
+cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4
+cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
+
+# Bounds this many `tol` apart prove a value near the lower one, which is often exact.
+cdef double WIDTH_PER_TOL = 1.5
+# From this width on, the finish is faster than the polish.
+cdef double FINISH_WIDTH = 1e-4
+# An arc of the finish is narrow if it can cancel less than this share of a mean deficit.
+cdef double NARROW_SHARE = 0.5
