@@ -9,8 +9,20 @@ project(
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
-if cc.get_argument_syntax() != 'gcc'
-  error('sklearn-fs1 needs GCC or Clang, for their vector types.')
+if cc.get_argument_syntax() != 'gcc' or not cc.has_function('__builtin_convertvector')
+  error('sklearn-fs1 needs GCC 9 or later, or Clang, for their vector types.')
+endif
+# The header refuses loose arithmetic. CFLAGS come again, as a check overrides -Ofast.
+if not cc.check_header(
+  '_lanes.h',
+  args: [get_option('c_args'), '-DFS1_VECTOR_BYTES=16'],
+  include_directories: include_directories('sklearn_fs1/_core'),
+)
+  error(
+    'sklearn-fs1 would return wrong distances with this compiler and these flags.',
+    'It needs IEEE arithmetic: remove -ffast-math, -Ofast and the like from CFLAGS,',
+    'and on 32-bit x86 add -msse2 -mfpmath=sse.',
+  )
 endif
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 

@@ -3,7 +3,16 @@
  * `vec` uses the vector extension of GCC and Clang, so + - * / written in Cython act
  * on every lane and never depend on the auto-vectoriser. The build sets
  * FS1_VECTOR_BYTES and, for float32, FS1_SINGLE. */
+#include <float.h>
 #include <stdint.h>
+
+/* `vexp` and the compensated sums need each operation rounded as written, and several
+ * loops compute with infinity. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || __FINITE_MATH_ONLY__
+#error "fast math would give wrong distances"
+#elif FLT_EVAL_METHOD == 1 || FLT_EVAL_METHOD == 2
+#error "excess precision would give wrong distances"
+#endif
 
 #ifdef FS1_SINGLE
 typedef float real;
@@ -15,6 +24,7 @@ typedef int32_t bits;
 #define TINY 1e-37
 #define SCALING_LIMIT 1e12
 #define X86_SUFFIX ps
+#define NEON_SUFFIX f32
 #else
 typedef double real;
 typedef int64_t bits;
@@ -25,6 +35,7 @@ typedef int64_t bits;
 #define TINY 1e-307
 #define SCALING_LIMIT 1e100
 #define X86_SUFFIX pd
+#define NEON_SUFFIX f64
 #endif
 
 enum { LANES = FS1_VECTOR_BYTES / sizeof(real) };
@@ -86,8 +97,15 @@ enum { FLUSH_SUBNORMALS = 0x9FC0 };
 #define get_float_mode() _mm_getcsr()
 #define set_float_mode(mode) _mm_setcsr(mode)
 #else
+#ifdef __aarch64__
+#include <arm_neon.h>
+#define NEON(name) JOINED(v##name##q_, NEON_SUFFIX, )
+FS1_INLINE vec larger(vec a, vec b) { return NEON(max)(a, b); }
+FS1_INLINE vec smaller(vec a, vec b) { return NEON(min)(a, b); }
+#else
 FS1_INLINE vec larger(vec a, vec b) { return choose(greater(a, b), a, b); }
 FS1_INLINE vec smaller(vec a, vec b) { return choose(greater(b, a), a, b); }
+#endif
 
 enum { FLUSH_SUBNORMALS = 0 };
 #define get_float_mode() 0u

@@ -100,7 +100,7 @@ def lay_out(grid: Grid, n_lanes: int, box: tuple[int, ...] | None = None) -> Lay
         padded[: len(gaps[k])] = gaps[k] / unit
         padded[-1] = seams[k] if is_ring[k] else 0
         lane_gaps.append(np.tile(padded.reshape(pieces[k], -1).T, n_lanes // pieces[k]))
-        index = np.arange(shape[axis])
+        index = np.arange(shape[axis], dtype=np.intp)
         cells[axis] = index * math.prod(grid.shape[axis + 1 :])
         lane, step = np.divmod(index, lengths[k])
         slots[axis] = step * math.prod(lengths[k + 1 :]) * n_lanes + lane
