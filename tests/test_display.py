@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from dense_ways import exact_value, ways
 from matplotlib import pyplot as plt
 from matplotlib.colors import PowerNorm
 from numpy.testing import assert_allclose, assert_array_equal
@@ -165,6 +166,80 @@ def test_plot_again_on_given_axes_with_styles():
     assert_array_equal(drawn_arrows(display), arrows)
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("penalty", [None, 0.1, 2, 50])
+@pytest.mark.parametrize("period", [None, 24])
+def test_a_line_shows_an_optimal_plan_and_what_it_leaves_out(period, penalty, seed):
+    u, v = np.random.default_rng(seed).random((2, 17)) ** 5
+    grid = Grid.from_coords(np.geomspace(23, 1, 17), period=period)
+    u, v = (unit(u), unit(v)) if penalty is None else (u - 0.1, 2 * v - 0.2)
+    display = draw(u, v, grid=grid, mass_penalty=penalty)
+    plan = drawn_values(display).T
+    sides = np.array([each.get_data().values for each in display.steps_])
+    cost, left_out = np.vdot(plan, ways(grid, 1).shortest), 0
+    if penalty is not None:
+        left_out = np.array([each.get_data().values for each in display.unmatched_])
+        cost += penalty * left_out.sum()
+    assert_allclose(sides[0] - sides[1], u - v, atol=1e-15)
+    assert_allclose([plan.sum(axis=1), plan.sum(axis=0)], sides - left_out, atol=1e-12)
+    assert cost == pytest.approx(exact_value(u - v, grid, penalty or 50))
+
+
+def test_an_entropic_plan_with_a_penalty_keeps_the_callers_masses():
+    display = draw([3, 0, 0, 0], [0, 0, 0, 2], epsilon=0.2, mass_penalty=9)
+    assert_allclose(display.plan, 2 * delta((4, 4), 0, 3))
+    assert_allclose(display.created, [-1, 0, 0, 0], atol=1e-15)
+
+
+@pytest.mark.parametrize("epsilon", ["auto", 0])
+def test_an_arrow_crosses_the_seams_and_comes_back(epsilon):
+    grid = Grid.from_coords([8, 6, 4, 2, 0], range(12), period=[11, 12])
+    u, v = delta(grid.shape, 0, 10), delta(grid.shape, 4, 1)
+    display = draw(u, v, grid=grid, epsilon=epsilon)
+    tails = [[10, 8], [10, -3], [-2, 8], [-2, -3]]
+    assert_allclose(drawn_arrows(display), np.c_[tails, [[3, 3]] * 4])
+    assert display.ax_.get_xlim() == (-0.5, 11.5)
+    assert display.ax_.get_ylim() == (-1.5, 9.5)
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (6, 1, 4)])
+def test_exact_arrows_add_up_to_the_shift_of_the_mass(shape):
+    u, v, grid = uneven_problem(shape)
+    moves = draw(u, v, grid=grid, epsilon=0).displacement.reshape(-1, len(shape))
+    surplus = (unit(u) - unit(v)).clip(0)
+    assert_allclose(surplus @ moves, (unit(v) - unit(u)) @ positions(grid), atol=1e-9)
+    longest = w1_distance(u, v, grid=grid, tol=0) * (1 + 1e-12)
+    assert 0 < surplus @ abs(moves).sum(axis=1) <= longest
+    assert not moves[surplus == 0].any()
+
+
+@pytest.mark.parametrize("epsilon", ["auto", 0])
+def test_a_plane_marks_the_mass_destroyed_and_made(epsilon):
+    u, v = np.zeros((2, 9, 12))
+    u[1, 1], v[2, 3], u[8, 10] = 4, 1, -2
+    display = draw(u, v, epsilon=epsilon, mass_penalty=3)
+    assert_array_equal(drawn_values(display), u - v)
+    heaviest = display.quiver_.get_alpha().argmax()
+    assert_allclose(drawn_arrows(display)[heaviest], [1, 1, 2, 1], atol=0.02)
+    areas = []
+    for marks, place in zip(display.unmatched_, ([1, 1], [10, 8]), strict=True):
+        areas.append(marks.get_sizes().sum())
+        assert_allclose(marks.get_offsets()[marks.get_sizes().argmax()], place)
+    assert areas[0] / areas[1] == pytest.approx(3 / 2, 0.01)
+    labels = [text.get_text() for text in display.ax_.get_legend().get_texts()]
+    assert labels == ["destroyed", "made"]
+
+
+@pytest.mark.parametrize("epsilon", ["auto", 0, 1])
+@pytest.mark.parametrize("shape", [(5,), (3, 4)])
+@pytest.mark.parametrize("mass", [0, 1])
+def test_empty_histograms_with_a_penalty(mass, shape, epsilon):
+    u = np.full(shape, mass)
+    display = draw(u, 0 * u, epsilon=epsilon, mass_penalty=1)
+    assert_allclose(display.created, -u)
+    assert not np.any(display.plan if len(shape) == 1 else display.displacement)
+
+
 def test_running_out_of_iterations_warns():
     u, v, grid = uneven_problem((5, 7))
     with pytest.warns(ConvergenceWarning, match="max_iter=2 "):
@@ -179,7 +254,7 @@ def test_running_out_of_iterations_warns():
         ([1, 1], {"grid": (3,)}, "the grid has shape"),
         ([1, 1], {"epsilon": "small"}, "epsilon must be"),
         ([1, 1], {"marginal_tol": -1}, "marginal_tol must be"),
-        (np.ones((2, 2)), {"epsilon": 0}, "exact closed form"),
+        ([1, 1], {"mass_penalty": 0}, "mass_penalty must be"),
     ],
 )
 def test_bad_input_leaves_no_figure(u, options, message):
@@ -196,6 +271,7 @@ def test_bad_input_leaves_no_figure(u, options, message):
         (4, {"plan": [[np.nan]]}, "NaN or infinity"),
         ((2, 3), {"plan": np.ones((6, 6))}, "needs `displacement`"),
         ((2, 3), {"displacement": np.ones((3, 2, 2))}, r"shape \(2, 3, 2\)"),
+        (2, {"plan": np.eye(2), "created": [0, 0, 0]}, r"created .* shape \(2,\)"),
     ],
 )
 def test_computed_data_must_fit_the_grid(shape, computed, message):

@@ -7,24 +7,24 @@ from numpy.typing import ArrayLike
 
 from .._grid import FloatArray, Grid, GridLike
 from .._input._arrays import as_real_array, check_finite
-from .._input._histograms import check_pair
+from .._input._histograms import check_no_overflow, check_pair
 from .._input._options import Epsilon, check_real, resolve_options
+from .._solve import w1_solve
+from . import _line, _plane
+from ._streams import flow_displacement
+from ._style import cell_edges, explain_marks
 from ._summaries import (
     block_bounds,
     block_plan,
-    block_sums,
     clean_difference,
+    moved_mass,
     picture_epsilon,
+    split_signs,
     surplus_displacement,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_STEPS = 1024
-_MOST_ARROWS_PER_AXIS = 16
-_MOST_ELONGATION = 5  # a narrower grid is stretched to fill the axes
-_U_COLOR, _V_COLOR = "#d6604d", "#4393c3"  # the two sides of the colormap RdBu
 
 
 class TransportDisplay:
@@ -35,10 +35,13 @@ class TransportDisplay:
     Axes of length 1 are ignored. Create it with :meth:`from_histograms`; it needs
     matplotlib.
 
+    On a periodic axis, mass that crosses the seam shows in a corner of the plan, or as
+    an arrow that leaves at one side and comes back at the other.
+
     Parameters
     ----------
     u, v : array-like of shape grid.shape or (n_cells,)
-        Non-negative mass in each cell.
+        Mass in each cell, which must not be negative unless `created` is given.
     grid : Grid, tuple of int or None, default=None
         As in :func:`w1_distance`.
     plan : array-like of shape (n_blocks, n_blocks), default=None
@@ -46,11 +49,15 @@ class TransportDisplay:
         block of `v`. All blocks but the last hold ``ceil(n_cells / n_blocks)`` cells.
     displacement : array-like of shape grid.shape + (grid.ndim,), default=None
         Required in two dimensions: the mean move of the surplus in each cell.
+    created : array-like of shape grid.shape or (n_cells,), default=None
+        The mass made (positive) or destroyed in each cell under a mass penalty, as
+        :func:`w1_solve` returns it. Nothing is then scaled, and in one dimension the
+        surplus and the deficit of ``u - v`` take the places of `u` and `v`.
 
     Attributes
     ----------
     u, v : ndarray of shape grid.shape
-        The histograms, scaled to unit mass.
+        The histograms, scaled to unit mass unless `created` is given.
     mesh_ : matplotlib QuadMesh
         The plan or the difference, for instance for a colorbar.
     steps_ : tuple of two matplotlib StepPatch, or None
@@ -59,7 +66,11 @@ class TransportDisplay:
     quiver_ : matplotlib Quiver or None
         The arrows in two dimensions, at most 16 per axis. Each goes from the centre of
         a block's surplus to its mean destination, and is fainter if it carries less.
-        Where a surplus splits, its arrow ends between the destinations.
+        Where a surplus splits, its arrow ends between the destinations. One that
+        crosses a seam is held once more for each side that it shows on.
+    unmatched_ : tuple of two matplotlib artists, or None
+        With `created`, the mass destroyed and the mass made: dark parts of `steps_` in
+        one dimension, and in two a mark per block with an area in proportion.
     ax_ : matplotlib Axes
         The axes that hold `mesh_`.
     figure_ : matplotlib Figure
@@ -74,6 +85,8 @@ class TransportDisplay:
     'Position in u'
     """
 
+    created: ArrayLike | None = None  # for pickles that lack it
+
     def __init__(
         self,
         u: ArrayLike,
@@ -82,11 +95,13 @@ class TransportDisplay:
         grid: GridLike = None,
         plan: ArrayLike | None = None,
         displacement: ArrayLike | None = None,
+        created: ArrayLike | None = None,
     ) -> None:
-        u, v, self.grid = check_pair(u, v, grid)
+        u, v, self.grid = check_pair(u, v, grid, created is None)
         self.u, self.v = u.reshape(self.grid.shape), v.reshape(self.grid.shape)
         self.plan = plan
         self.displacement = displacement
+        self.created = created
 
     @classmethod
     def from_histograms(
@@ -98,6 +113,7 @@ class TransportDisplay:
         epsilon: Epsilon = "auto",
         marginal_tol: float = 1e-3,
         max_iter: int = 10_000,
+        mass_penalty: float | None = None,
         ax: "Axes | None" = None,
         mesh_kw: dict[str, Any] | None = None,
         quiver_kw: dict[str, Any] | None = None,
@@ -111,25 +127,30 @@ class TransportDisplay:
         Parameters
         ----------
         u, v : array-like of shape grid.shape or (n_cells,)
-            Non-negative mass in each cell.
+            Mass in each cell, which must not be negative without a `mass_penalty`.
         grid : Grid, tuple of int or None, default=None
             As in :func:`w1_distance`. At most two axes may be longer than 1.
         epsilon : float or "auto", default="auto"
             Entropic regularisation, in units of distance. In one dimension, 0 and
             "auto" give the exact plan that keeps the mass in order. In two, "auto" is
             that of :func:`w1_distance`, or 1/500 of the grid's shorter side if that is
-            more: a picture shows nothing finer.
+            more: a picture shows nothing finer. 0 follows an exact flow, which may be
+            any of the many that the L1 cost leaves equally good.
         marginal_tol : float, default=1e-3
             As in :func:`sinkhorn`.
         max_iter : int, default=10_000
             As in :func:`sinkhorn`.
+        mass_penalty : float, default=None
+            As in :func:`w1_distance`. :func:`w1_solve` finds the mass to make and to
+            destroy, and the rest of ``u - v`` moves, in one dimension too.
         ax, mesh_kw, quiver_kw
             As in :meth:`plot`.
 
         Returns
         -------
         TransportDisplay
-            The display, with the computed `plan` or `displacement` and the artists.
+            The display, with the computed `plan` or `displacement`, any `created`, and
+            the artists.
 
         Examples
         --------
@@ -140,19 +161,32 @@ class TransportDisplay:
                [0.  , 0.  , 0.  ]])
         """
         _require_matplotlib()
-        u, v, grid = check_pair(u, v, grid)
+        u, v, grid = check_pair(u, v, grid, mass_penalty is None)
         is_line = len(_drawn_axes(grid)) == 1
         tol = check_real(marginal_tol, "marginal_tol", allow_zero=True)
-        options = resolve_options(grid, epsilon, True, 0, max_iter)
-        solver_kw = {"marginal_tol": tol, "max_iter": max_iter}
+        options = resolve_options(grid, epsilon, True, 0, max_iter, mass_penalty)
+        check_no_overflow(options, u, v)
+        solver_kw: dict[str, Any] = {"marginal_tol": tol, "max_iter": max_iter}
+
+        created, follows_flow = None, options.epsilon == 0 and not is_line
+        if follows_flow or mass_penalty is not None:
+            # Exact, since the slack of a tolerance would be drawn as mass that moves.
+            solved = w1_solve(
+                u, v, grid=grid, tol=0, max_iter=max_iter, mass_penalty=mass_penalty
+            )
+            created = None if mass_penalty is None else solved.created
+        display = cls(u, v, grid=grid, created=created)
+        moved = moved_mass(display.u, display.v, created)
 
         if is_line:
-            plan = block_plan(u, v, grid, options.epsilon, **solver_kw)
-            display = cls(u, v, grid=grid, plan=plan)
+            sides = (u, v) if created is None else split_signs(moved.ravel())
+            line = _drawn_grid(grid)
+            display.plan = block_plan(*sides, line, options.epsilon, **solver_kw)
+        elif follows_flow:
+            display.displacement = flow_displacement(solved.flow, moved, grid)
         else:
-            epsilon = picture_epsilon(grid) if options.auto else options.epsilon
-            moves = surplus_displacement(u, v, grid, epsilon, **solver_kw)
-            display = cls(u, v, grid=grid, displacement=moves)
+            blur = picture_epsilon(grid) if options.auto else options.epsilon
+            display.displacement = surplus_displacement(moved, grid, blur, **solver_kw)
         return display.plot(ax, mesh_kw=mesh_kw, quiver_kw=quiver_kw)
 
     def plot(
@@ -183,28 +217,37 @@ class TransportDisplay:
             The display, with its artists.
         """
         _require_matplotlib()
-        axes = _drawn_axes(self.grid)
-        is_line = len(axes) == 1
+        grid = _drawn_grid(self.grid)
+        is_line = grid.ndim == 1
         transport = self._checked_plan() if is_line else self._checked_displacement()
+        created = None if self.created is None else self._checked_created(grid)
         if ax is None:
             from matplotlib import pyplot as plt
 
             _, ax = plt.subplots(layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         self.steps_: tuple[Any, ...] | None = None
+        self.unmatched_: tuple[Any, ...] | None = None
         self.quiver_: Any = None
 
-        coords = [self.grid.coords[axis] for axis in axes]
+        u, v = self.u.reshape(grid.shape), self.v.reshape(grid.shape)
+        difference = clean_difference(u, v)
         if is_line:
-            edges = _cell_edges(coords[0])
-            self._draw_plan(edges, transport, mesh_kw or {})
-            self._draw_histograms(edges)
+            edges = cell_edges(grid, 0)
+            sides = (u, v) if created is None else split_signs(difference)
+            self.mesh_ = _line.draw_plan(ax, edges, transport, mesh_kw or {})
+            self.steps_ = _line.draw_marginals(ax, edges, *sides)
+            if created is not None:
+                self.unmatched_ = _line.draw_unmatched(ax, self.steps_, edges, created)
         else:
-            y, x = coords
-            difference = clean_difference(self.u, self.v).squeeze()
-            moves = transport[..., axes].squeeze()
-            self._draw_difference(y, x, difference, mesh_kw or {})
-            self._draw_arrows(y, x, np.maximum(difference, 0), moves, quiver_kw or {})
+            moves = transport[..., _drawn_axes(self.grid)].squeeze()
+            moved = np.maximum(moved_mass(u, v, created), 0)
+            self.mesh_ = _plane.draw_difference(ax, grid, difference, mesh_kw or {})
+            self.quiver_ = _plane.draw_arrows(ax, grid, moved, moves, quiver_kw or {})
+            if created is not None:
+                self.unmatched_ = _plane.draw_unmatched(ax, grid, difference, created)
+        if created is not None:
+            explain_marks(ax, is_line)
         return self
 
     def _checked_plan(self) -> FloatArray:
@@ -225,92 +268,19 @@ class TransportDisplay:
             )
         return moves
 
-    def _draw_plan(
-        self, edges: FloatArray, plan: FloatArray, mesh_kw: dict[str, Any]
-    ) -> None:
-        edges = edges[block_bounds(self.grid.n_cells, len(plan))]
-        style = _mesh_style(mesh_kw, "Greys", 0, plan.max())
-        self.mesh_ = self.ax_.pcolormesh(edges, edges, plan.T, **style)
-        self.ax_.set(xlabel="Position in u", ylabel="Position in v")
-
-    def _draw_histograms(self, edges: FloatArray) -> None:
-        bounds = block_bounds(self.grid.n_cells, _MOST_STEPS)
-        u, v = (
-            block_sums(mass.ravel(), bounds) / np.diff(bounds)
-            for mass in (self.u, self.v)
-        )
-        top = self.ax_.inset_axes((0, 1.02, 1, 0.2), sharex=self.ax_)
-        right = self.ax_.inset_axes((1.02, 0, 0.2, 1), sharey=self.ax_)
-        self.steps_ = (
-            top.stairs(u, edges[bounds], fill=True, color=_U_COLOR),
-            right.stairs(
-                v, edges[bounds], fill=True, color=_V_COLOR, orientation="horizontal"
-            ),
-        )
-        peak, span = max(u.max(), v.max()), (edges.min(), edges.max())
-        top.set(xlim=span, ylim=(0, peak))
-        right.set(xlim=(0, peak), ylim=span)
-        top.set_axis_off()
-        right.set_axis_off()
-        self.ax_.set_box_aspect(1)
-
-    def _draw_difference(
-        self,
-        y: FloatArray,
-        x: FloatArray,
-        difference: FloatArray,
-        mesh_kw: dict[str, Any],
-    ) -> None:
-        y, x = _cell_edges(y), _cell_edges(x)
-        # A little beyond the peak, so that dark arrows show on every cell.
-        limit = 1.25 * abs(difference).max() or 1.0
-        style = _mesh_style(mesh_kw, "RdBu_r", -limit, limit)
-        self.mesh_ = self.ax_.pcolormesh(x, y, difference, **style)
-        short, long = sorted([np.ptp(x), np.ptp(y)])
-        self.ax_.set(
-            xlim=(x.min(), x.max()),
-            ylim=(y[-1], y[0]),
-            aspect="equal" if long <= _MOST_ELONGATION * short else "auto",
-        )
-
-    def _draw_arrows(
-        self,
-        y: FloatArray,
-        x: FloatArray,
-        surplus: FloatArray,
-        moves: FloatArray,
-        quiver_kw: dict[str, Any],
-    ) -> None:
-        bounds = [block_bounds(n, _MOST_ARROWS_PER_AXIS) for n in surplus.shape]
-        mass = block_sums(surplus, *bounds)
-        drawn = mass > 0
-        tails_and_moves = [
-            block_sums(surplus * values, *bounds)[drawn] / mass[drawn]
-            for values in (x, y[:, None], moves[..., 1], moves[..., 0])
-        ]
-        style: dict[str, Any] = {
-            "angles": "xy",
-            "scale_units": "xy",
-            "scale": 1,
-            "width": 0.004,
-        }
-        if drawn.any():
-            style["alpha"] = mass[drawn] / mass.max()
-        self.quiver_ = self.ax_.quiver(*tails_and_moves, **style | quiver_kw)
+    def _checked_created(self, drawn: Grid) -> FloatArray:
+        created = _check_given(self.created, "created")
+        if created.shape not in (self.grid.shape, (self.grid.n_cells,)):
+            raise ValueError(
+                f"created must have shape {self.grid.shape}, not {created.shape}."
+            )
+        return created.astype(np.float64).reshape(drawn.shape)
 
 
-def _cell_edges(x: FloatArray) -> FloatArray:
-    """Put edges halfway between the cells, and as far beyond the outer two."""
-    halves = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
-    return np.r_[x[0] - halves[0], x[:-1] + halves, x[-1] + halves[-1]]
-
-
-def _mesh_style(
-    mesh_kw: dict[str, Any], cmap: str, vmin: float, vmax: float
-) -> dict[str, Any]:
-    # matplotlib refuses limits together with a norm.
-    limits = {} if "norm" in mesh_kw else {"vmin": vmin, "vmax": vmax}
-    return {"cmap": cmap, "rasterized": True, **limits, **mesh_kw}
+def _drawn_grid(grid: Grid) -> Grid:
+    axes = _drawn_axes(grid)
+    periods = [grid.periods[axis] for axis in axes]
+    return Grid.from_coords(*(grid.coords[axis] for axis in axes), period=periods)
 
 
 def _drawn_axes(grid: Grid) -> list[int]:

@@ -8,6 +8,7 @@ import numpy as np
 from .._grid import FloatArray, Grid, IndexArray
 from .._input._options import auto_epsilon
 from .._sinkhorn import sinkhorn
+from .._solve import w1_solve
 
 _MOST_PLAN_BLOCKS = 128
 _PIXELS_PER_SIDE = 500
@@ -19,26 +20,41 @@ def block_plan(
 ) -> FloatArray:
     """Return the plan between blocks of a line, without forming that between cells."""
     bounds = block_bounds(grid.n_cells, _MOST_PLAN_BLOCKS)
+    blocks = np.arange(len(bounds) - 1)
+    if not (u.any() and v.any()):
+        return np.zeros((len(blocks), len(blocks)))
     if epsilon == 0:
-        # Mass keeps its order, so two blocks exchange the quantiles that they share.
-        U, V = (np.r_[0, np.cumsum(mass)][bounds] for mass in (u, v))
-        shared = np.minimum.outer(U[1:], V[1:]) - np.maximum.outer(U[:-1], V[:-1])
-        return np.maximum(shared, 0)
+        return _ordered_plan(u, v, grid, bounds)
 
     plan = sinkhorn(u, v, grid=grid, epsilon=epsilon, **solver_kw).plan
-    blocks = np.arange(len(bounds) - 1)
     block_of_cell = np.repeat(blocks, np.diff(bounds))
-    return np.column_stack(
+    return u.sum() * np.column_stack(
         [block_sums(plan @ (block_of_cell == block), bounds) for block in blocks]
     )
 
 
-def surplus_displacement(
-    u: FloatArray, v: FloatArray, grid: Grid, epsilon: float, **solver_kw: Any
+def _ordered_plan(
+    u: FloatArray, v: FloatArray, grid: Grid, bounds: IndexArray
 ) -> FloatArray:
-    """Return the mean moves from the positive part of u - v to the negative part."""
-    difference = clean_difference(u, v)
-    surplus, deficit = np.maximum(difference, 0), np.maximum(-difference, 0)
+    """Mass keeps its order, so two blocks exchange the quantiles that they share.
+
+    On a circle, the share that crosses the seam turns one set against the other.
+    """
+    U, V = (np.r_[0, np.cumsum(mass)][bounds] for mass in (u, v))
+    turns = np.zeros(1)
+    if grid.periods[0]:
+        across_seam = w1_solve(u, v, grid=grid).flow[0][-1]
+        turns = U[-1] * (across_seam + np.arange(-1, 2))
+    tops = np.minimum.outer(np.add.outer(turns, U[1:]), V[1:])
+    bottoms = np.maximum.outer(np.add.outer(turns, U[:-1]), V[:-1])
+    return np.maximum(tops - bottoms, 0).sum(axis=0)
+
+
+def surplus_displacement(
+    moved: FloatArray, grid: Grid, epsilon: float, **solver_kw: Any
+) -> FloatArray:
+    """Return the mean moves from the positive part of `moved` to the negative part."""
+    surplus, deficit = split_signs(moved)
     if not (surplus.any() and deficit.any()):
         return np.zeros((*grid.shape, grid.ndim))
     result = sinkhorn(surplus, deficit, grid=grid, epsilon=epsilon, **solver_kw)
@@ -52,7 +68,20 @@ def picture_epsilon(grid: Grid) -> float:
 
 def clean_difference(u: FloatArray, v: FloatArray) -> FloatArray:
     """Return u - v without rounding noise, which the colour scale would magnify."""
-    return np.where(abs(u - v) > _ROUNDING * u, u - v, 0)
+    return np.where(abs(u - v) > _ROUNDING * abs(u), u - v, 0)
+
+
+def moved_mass(u: FloatArray, v: FloatArray, created: FloatArray | None) -> FloatArray:
+    """Return what leaves each cell: u - v, less what is destroyed or made there."""
+    difference = clean_difference(u, v)
+    if created is None:
+        return difference
+    moved = difference + created
+    return np.where(abs(moved) > _ROUNDING * abs(difference).sum(), moved, 0)
+
+
+def split_signs(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return np.maximum(values, 0), np.maximum(-values, 0)
 
 
 def block_bounds(n_cells: int, most: int) -> IndexArray:
