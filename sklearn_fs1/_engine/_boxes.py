@@ -26,8 +26,7 @@ class Pairs(NamedTuple):
     cols: IndexArray
     n_threads: int
     cancel: Event | None = None
-    # Each pair is solved in a box of this shape, from its own flat index. The defaults
-    # give a lone pair the whole grid.
+    # Each pair is solved in a box of this shape, from its own flat index; see `crop`.
     box: tuple[int, ...] | None = None
     corners: IndexArray = LONE_ROW
 

@@ -24,42 +24,38 @@ def estimate(pairs: Pairs, options: SolverOptions) -> NDArray[Any]:
     budget = int(n_digits * (100 + math.sqrt(math.prod(layout.shape))))
     if 2 * budget > options.max_iter:
         budget = options.max_iter
-    found = attempt(pairs, options, budget, single=_suits_float32(layout, options))
+    found = _attempt(pairs, options, budget, single=_suits_float32(layout, options))
 
     failed = (~(found["error"] <= options.tol)).nonzero()[0]
     if failed.size:
         left = options.max_iter - found["n_iter"][failed]
-        can_retry = left > distance_schedule(layout, options, True, False).main_stage
+        can_retry = left >= len(distance_schedule(layout, options, True, False).stages)
         failed, left = failed[can_retry], left[can_retry]
     if failed.size:
-        second = attempt(pairs.select(failed), options, left, careful=True)
+        second = _attempt(pairs.select(failed), options, left, careful=True)
         is_better = ~(found["error"][failed] <= second["error"])
         found[failed[is_better]] = second[is_better]
     return found
 
 
-def attempt(
+def _attempt(
     pairs: Pairs,
     options: SolverOptions,
     max_iter: FloatArray | int,
     *,
     single: bool = False,
     careful: bool = False,
-    potential: FloatArray | None = None,
 ) -> NDArray[Any]:
     """Run the compiled solver once, and return a record per pair.
 
-    `lower` and `upper` bracket the exact W1, up to rounding. `error` estimates how far
-    `value` is from its limit, relatively. `potential` receives that of a lone pair.
+    Its `error` estimates how far its `value` is from the limit, relatively.
     """
     solver = solver_module(single)
-    layout = lay_out(options.grid, solver.N_LANES, pairs.box or options.grid.shape)
+    layout = lay_out(options.grid, solver.N_LANES, pairs.box)
     schedule = distance_schedule(layout, options, careful, single)
     found = np.empty(len(pairs.rows), solver.OUTCOME)
     found["max_iter"] = max_iter
-    solver.solve_pairs(pairs, found, layout, schedule, options, potential)
-    if potential is not None:
-        potential *= layout.unit
+    solver.solve_pairs(pairs, found, layout, schedule, options)
     return found
 
 

@@ -14,9 +14,6 @@ from .._input._options import SolverOptions
 from ._cache import cached, grid_bytes
 from ._layout import Layout
 
-# With epsilon="auto", a value is at most this far above a proven lower bound.
-GUARANTEE = 0.01
-
 # The potential spans the grid's extent, and must resolve a fraction of epsilon.
 LEAST_EPSILON_PER_EXTENT = 2.0**-46
 LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 = 2.0**-16
@@ -49,8 +46,6 @@ class Schedule:
     """What the compiled solver needs to know besides the data, in the layout's unit."""
 
     stages: FloatArray  # per stage: epsilon, tol, omega, iterations per round
-    main_stage: int  # the one at the epsilon asked for
-    guarantee: float = math.inf  # later stages run until the bounds prove it
     noise: float = 0.0  # a repair cost that counts as none
     blur: float = 0.0  # an error of the cost that no check would see
     penalty: float = math.inf  # the caller's, or a lower one with the same plan
@@ -80,15 +75,8 @@ def distance_schedule(
         penalty = min(options.mass_penalty / layout.unit, enough)
         reach = 2 * penalty
 
-    guarantee = math.inf
-    if options.auto and options.cancel_shared:
-        guarantee = max(GUARANTEE, 2 * tol)
-        while (epsilon := epsilon / 2) >= least * extent:
-            stages.append(_stage(layout, epsilon, tol))
     return Schedule(
         np.array(stages),
-        main_stage=len(epsilons) - 1,
-        guarantee=guarantee,
         noise=2.0**-50 * reach,
         # Rounding the masses can hide an imbalance that has to cross the whole grid.
         blur=2.0**-23 * reach if single else 0.0,
@@ -106,9 +94,7 @@ def plan_schedule(
     stages[-1, 1] = marginal_tol or -1
     if not accelerate:
         stages[-1, 3] = 10 if marginal_tol else min(max_iter, 1000)
-    return Schedule(
-        stages, len(stages) - 1, accelerate=accelerate, stop_on_marginals=True
-    )
+    return Schedule(stages, accelerate=accelerate, stop_on_marginals=True)
 
 
 def check_turns(grid: Grid, epsilon: float) -> None:

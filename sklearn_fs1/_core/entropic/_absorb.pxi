@@ -159,9 +159,6 @@ cdef void dual_kernel(
 
 
 cdef vec lower_bound(Workspace ws, double previous) noexcept nogil:
-    """Bound the exact W1 from below with the potential predicted for epsilon = 0.
-
-    That potential stays in ENVELOPE.
-    """
+    """Bound the exact W1 from below with the potential predicted for epsilon = 0."""
     find_envelope(ws, prediction(ws, previous, 0))
     return run_for_sum(ws, dual_kernel, NULL, ws.size)

@@ -15,17 +15,16 @@ cdef struct Stage:
 # The fields of a `Schedule`.
 cdef struct Rules:
     const Stage* stages
-    int n_stages, main_stage
+    int n_stages
     bint accelerate, stop_on_marginals
-    double guarantee, noise, blur, penalty
+    double noise, blur, penalty
 
 # What is known of a pair. `max_iter` and the `imbalance` of V over U come in, and
 # `error` is what `tol` limits.
 cdef struct Outcome:
-    double max_iter, imbalance, n_iter, error, value, lower, upper
+    double max_iter, imbalance, n_iter, error, value
 
 cdef struct Progress:
-    bint wanted  # takes part in the next stage
     bint running  # takes part in the next round
     double n_iter, limit, omega
     double cost, correction, repair, error
@@ -143,50 +142,33 @@ cdef void converge(
 
 
 cdef void conclude(
-    Rules* rules, int index, double lower, Progress* pair, Outcome* outcome
+    Workspace ws, Rules* rules, double previous, Progress* pairs, Outcome* outcomes
 ) noexcept nogil:
-    """Take a stage's result, and decide whether the pair needs the next stage.
-
-    Stages past the main one sharpen the bounds until they prove the value good. It
-    is replaced only if they prove their own value first.
-    """
-    cdef double tol = rules.stages[index].tol, value = pair.cost + pair.correction
-    outcome.n_iter = pair.n_iter
-    outcome.upper = min(outcome.upper, pair.cost + pair.repair)
-    outcome.lower = min(max(outcome.lower, lower), outcome.upper)
-    value = max(min(value, pair.cost + pair.repair), outcome.lower)
-    if index == rules.main_stage:
-        outcome.value = pair.cost if rules.stop_on_marginals else value
-        outcome.error = max(pair.error, rules.blur / max(pair.cost, TINY))
-
-    pair.wanted = False
-    if rules.guarantee == INFINITY or outcome.error > tol:
-        return
-    cdef double limit = (1 + rules.guarantee) * outcome.lower
-    if outcome.value <= limit:
-        return
-    if pair.error > tol:
-        value = outcome.upper
-    if value <= limit:
-        outcome.value = value
-    elif pair.n_iter < outcome.max_iter and index + 1 < rules.n_stages:
-        pair.wanted = True
-    else:
-        outcome.error = 1 - outcome.lower / outcome.value
+    """Take the last stage's results. A distance is corrected, within its bounds."""
+    cdef vec lowers = splat(0) if rules.stop_on_marginals else lower_bound(ws, previous)
+    cdef Progress* pair
+    cdef double lower, upper
+    cdef int i
+    for i in range(ws.n_pairs):
+        if outcomes[i].max_iter == 0:
+            continue
+        pair = &pairs[i]
+        outcomes[i].n_iter, outcomes[i].value = pair.n_iter, pair.cost
+        outcomes[i].error = max(pair.error, rules.blur / max(pair.cost, TINY))
+        if not rules.stop_on_marginals:
+            upper = pair.cost + pair.repair
+            lower = min(max(0.0, pair_sum(ws, lowers, i)), upper)
+            outcomes[i].value = max(min(pair.cost + pair.correction, upper), lower)
 
 
 cdef void solve(Workspace ws, Rules* rules, Outcome* outcomes) noexcept nogil:
     """Solve the loaded pairs that have a `max_iter`, starting from the scaling in A."""
     cdef Progress[MOST_LANES] pairs
     cdef Stage stage
-    cdef vec lower
     cdef double previous = INFINITY
     cdef int index, i
-    cdef bint any_wanted
     for i in range(ws.n_pairs):
-        pairs[i].wanted, pairs[i].n_iter = outcomes[i].max_iter > 0, 0
-        pairs[i].imbalance = outcomes[i].imbalance
-        outcomes[i].upper = INFINITY if pairs[i].wanted else 0
+        pairs[i].n_iter, pairs[i].imbalance = 0, outcomes[i].imbalance
     ws.epsilon, ws.penalty = rules.stages[0].epsilon, rules.penalty
     ws.lift = splat(0)
     clear_field(ws, W)
@@ -201,18 +183,9 @@ cdef void solve(Workspace ws, Rules* rules, Outcome* outcomes) noexcept nogil:
         prime(ws, SINKS)
         plain_step(ws, SINKS, B)
         for i in range(ws.n_pairs):
-            pairs[i].running, pairs[i].omega = pairs[i].wanted, stage.omega
+            pairs[i].running, pairs[i].omega = outcomes[i].max_iter > 0, stage.omega
             pairs[i].n_iter += 1
-            # Each stage up to the main one needs an iteration.
-            pairs[i].limit = outcomes[i].max_iter - max(rules.main_stage - index, 0)
+            # Each later stage needs an iteration.
+            pairs[i].limit = outcomes[i].max_iter - (rules.n_stages - 1 - index)
         converge(ws, rules, stage, pairs)
-        if index < rules.main_stage:
-            continue
-
-        lower, any_wanted = lower_bound(ws, previous), False
-        for i in range(ws.n_pairs):
-            if pairs[i].wanted:
-                conclude(rules, index, pair_sum(ws, lower, i), &pairs[i], &outcomes[i])
-                any_wanted |= pairs[i].wanted
-        if not any_wanted:
-            return
+    conclude(ws, rules, previous, pairs, outcomes)

@@ -17,7 +17,6 @@ def solve_pairs(
     layout: Layout,
     schedule: Schedule,
     options: SolverOptions,
-    potential: NDArray[np.float64] | None,
 ) -> None: ...
 def solve_plan(
     u: NDArray[np.float64],

@@ -40,10 +40,9 @@ cdef extern from *:
 
 DTYPE = np.dtype(f"f{sizeof(real)}")
 N_LANES = LANES
-OUTCOME = np.dtype([
-    (name, float)
-    for name in "max_iter imbalance n_iter error value lower upper".split()
-])
+OUTCOME = np.dtype(
+    [(name, float) for name in "max_iter imbalance n_iter error value".split()]
+)
 
 include "../_interrupt.pxi"
 include "_workspace.pxi"
@@ -59,9 +58,8 @@ include "_solve.pxi"
 
 cdef Rules rules_of(schedule, const double[:, ::1] stages):
     return Rules(
-        <const Stage*>&stages[0, 0], len(stages), schedule.main_stage,
-        schedule.accelerate, schedule.stop_on_marginals, schedule.guarantee,
-        schedule.noise, schedule.blur, schedule.penalty,
+        <const Stage*>&stages[0, 0], len(stages), schedule.accelerate,
+        schedule.stop_on_marginals, schedule.noise, schedule.blur, schedule.penalty,
     )
 
 
@@ -115,8 +113,6 @@ cdef class Batches:
         set_float_mode(mode)
         for i in range(n_pairs):
             outcomes[i].value = self.restore(outcomes[i].value, excesses[i])
-            outcomes[i].lower = outcomes[i].lower * excesses[i].scale * self.unit
-            outcomes[i].upper = outcomes[i].upper * excesses[i].scale * self.unit
             self.outcomes[first + i] = outcomes[i]
 
     cdef double restore(self, double value, Excess excess) noexcept nogil:
@@ -132,11 +128,8 @@ cdef class Batches:
         return min(value, without_plan)
 
 
-def solve_pairs(pairs, outcomes, layout, schedule, options, double[::1] potential):
-    """Fill `outcomes` for the pairs (X[rows], Y[cols]).
-
-    `potential` receives the one behind the lower bound, if there is only one pair.
-    """
+def solve_pairs(pairs, outcomes, layout, schedule, options):
+    """Fill `outcomes` for the pairs (X[rows], Y[cols])."""
     cdef Interrupt interrupt = Interrupt(pairs.cancel)
     cdef Batches batches = Batches()
     batches.X, batches.Y = pairs.X, pairs.Y
@@ -155,8 +148,6 @@ def solve_pairs(pairs, outcomes, layout, schedule, options, double[::1] potentia
             for batch in range(n_batches):
                 if not interrupt.raised:
                     batches.solve(ws, batch)
-        if potential is not None:
-            gather(ws, ENVELOPE, &potential[0])
     else:
         spread(batches, n_batches, layout, min(n_threads, n_batches), interrupt)
     interrupt.check()
