@@ -154,6 +154,16 @@ def test_absorbing_across_the_seam(shape):
     assert_allclose(moves, np.einsum("ij,ijk->ik", P, found.move), atol=1e-9)
 
 
+@pytest.mark.parametrize("shape", [(1001,), (48, 61), (16, 17, 3)])
+def test_a_steep_plan_crosses_the_padding_before_a_seam(shape):
+    source, sink = [n - 1 for n in shape], [0] * len(shape)
+    u, v = delta(shape, *source), delta(shape, *sink)
+    u[tuple(n // 2 for n in shape)] = v[tuple(n // 2 + 1 for n in shape)] = 1
+    result = sinkhorn(u, v, grid=Grid(shape, periodic=True), epsilon=1e-3)
+    assert_allclose(result.plan @ np.ones(u.size), unit(u), atol=1e-6)
+    assert_allclose(result.displacement()[u > 0], 1, atol=1e-2)
+
+
 def test_potentials_are_the_gradient_of_the_objective():
     rng = np.random.default_rng(0)
     masses = np.array([unit(each) for each in rng.uniform(0.5, 1, (2, 20))])

@@ -33,6 +33,16 @@ cdef void load(Workspace ws, const double* values, int field) noexcept nogil:
     scatter(ws, values, field, 0)
 
 
+cdef void load_potential(Workspace ws, const double* w) noexcept nogil:
+    """Write W, and continue it over the padding, through which a ring's seam leads."""
+    cdef vec* field = whole(ws, W)
+    cdef Py_ssize_t i
+    for i in range(ws.size):
+        field[i] = splat(NO_PATH)
+    scatter(ws, w, W, 0)
+    sweep_axes(ws, envelope_kernel, SOURCES, W, W, 0, ws.n_axes)
+
+
 cdef void gather(Workspace ws, int field, double* values) noexcept nogil:
     """Read a field of the first pair."""
     cdef Py_ssize_t row, column

@@ -216,10 +216,14 @@ def multiply(
     cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
     cdef Py_ssize_t row
     cdef bint w_is_zero = not np.any(w)
+    cdef bint has_ring = layout.shortest_period < INFINITY
     ws.epsilon = epsilon
     with nogil:
         set_float_mode(FLUSH_SUBNORMALS)
-        load(ws, &w[0], W)
+        if has_ring:
+            load_potential(ws, &w[0])
+        else:
+            load(ws, &w[0], W)
         build_edges(ws, w_is_zero)
         for row in range(vectors.shape[0]):
             if not interrupt.raised:
