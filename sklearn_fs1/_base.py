@@ -76,6 +76,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     verbose: bool
     on_empty: str
 
+    _fitted_auto: bool
     _fitted_mass_penalty: float | None = None
 
     def _begin_fit(
@@ -111,6 +112,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         record_features(self, X, rows)
         self.grid_: Any = solver and solver.options.grid
         self.epsilon_: Any = solver and solver.options.epsilon
+        self._fitted_auto = solver is not None and solver.options.auto
         self._fitted_mass_penalty = solver.options.mass_penalty if solver else None
 
     def _begin_query(self, X: ArrayLike) -> tuple[Rows, PairSolver]:
@@ -138,7 +140,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
                 f"mass_penalty is {self.mass_penalty} but was "
                 f"{self._fitted_mass_penalty} in fit. Fit the estimator again."
             )
-        options = replace(options, auto=self.epsilon == "auto")
+        options = replace(options, auto=self._fitted_auto)
         return PairSolver(options, self.n_jobs, self.verbose)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -150,6 +152,8 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
             for name, parameter in inspect.signature(cls).parameters.items()
             if parameter.default is not parameter.empty
         }
+        if "epsilon_" in state:
+            defaults["_fitted_auto"] = isinstance(state.get("epsilon"), str)
         super().__setstate__(defaults | state)
 
     def __sklearn_tags__(self) -> Tags:

@@ -94,7 +94,7 @@ def test_pairing_needs_equal_lengths():
 )
 def test_one_convergence_warning_at_the_callers_line(call, count):
     with pytest.warns(ConvergenceWarning, match=f"^{count} .*max_iter=3") as caught:
-        call(max_iter=3, tol=1e-9)
+        call(max_iter=3, tol=1e-9, epsilon=0.1)
     assert [warning.filename for warning in caught] == [__file__]
 
 

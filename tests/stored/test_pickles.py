@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from references import dense_plan
+from references import dense_plan, exact_w1
 from scipy import sparse
 from sklearn.base import clone
 
@@ -72,6 +72,13 @@ def test_estimators_fitted_on_sparse_rows_on_one_axis(container):
     assert_array_equal(stored["transformer", "line"].transform(query), [[4, 3, 1]])
     assert_array_equal(stored["neighbors", "line"].kneighbors(query)[1], [[2]])
     assert stored["kmedoids", "line"].score(query) == -1
+
+
+def test_an_automatic_epsilon_is_remembered():
+    transformer = load("release_0_1")["transformer"].set_params(epsilon=5, tol=0)
+    u = np.arange(6)
+    expected = [exact_w1(u, v, GRID) for v in FITTED]
+    assert_allclose(transformer.transform([u])[0], expected, rtol=1e-12)
 
 
 def test_results():
