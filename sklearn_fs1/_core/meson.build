@@ -54,21 +54,6 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# Inline what is marked `inline`, however large, and little else. Only that turns flags
-# such as `tropical` into constants. Unrolling gains a tenth.
-solver_flags = ['-funroll-loops'] + (
-  cc.get_id() == 'gcc'
-  ? [
-    '-fno-inline-functions',
-    '-fno-inline-functions-called-once',
-    '--param=max-inline-insns-single=5000',
-    '--param=large-function-insns=20000',
-    '--param=large-stack-frame=8192',
-    '--param=inline-unit-growth=400',
-  ]
-  : ['-mllvm', '-inlinehint-threshold=5000']
-)
-
 # The builds of a module share one C file, and differ in the name of its entry point.
 cythonize = [cython, '-M', directives, shared, '@INPUT@', '-o', '@OUTPUT@']
 

@@ -10,7 +10,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _MOST_BYTES = 2**26
 _LEAST_BYTES = 2**16  # charged for any entry, which also limits their number
-_BYTES_PER_POSITION = 40  # on an uneven axis: a Python float in a tuple, and a gap
+_BYTES_PER_POSITION = 24  # a grid's own copy, its coordinate and its gap
 
 _entries: dict[Hashable, tuple[Any, int]] = {}
 

@@ -61,10 +61,12 @@ def _attempt(
 
 def _suits_float32(layout: Layout, options: SolverOptions) -> bool:
     least = LEAST_EPSILON_PER_EXTENT_IN_FLOAT32 * layout.extent
+    # Even at an early stage's epsilon, a whole turn must lose more than rounding.
+    least_period = layout.extent / 1024
     return (
         len(layout.axes) > 1
         and options.tol >= _LEAST_TOL_IN_FLOAT32
         and least <= options.epsilon / layout.unit <= layout.extent
         and least <= (options.mass_penalty or math.inf) / layout.unit
-        and max(options.epsilon / layout.unit, 64 * least) <= layout.shortest_period
+        and max(options.epsilon / layout.unit, least_period) <= layout.shortest_period
     )

@@ -1,5 +1,22 @@
 py.install_sources('__init__.py', '_solver.pyi', subdir: core / 'entropic')
 
+# Inline what is marked `inline`, however large, and little else. Only that turns flags
+# such as `tropical` into constants. Unrolling gains a tenth, and unswitching is all
+# that the -O3 of a release build would add for its much longer compilation.
+solver_flags = ['-O2', '-funroll-loops'] + (
+  cc.get_id() == 'gcc'
+  ? [
+    '-funswitch-loops',
+    '-fno-inline-functions',
+    '-fno-inline-functions-called-once',
+    '--param=max-inline-insns-single=5000',
+    '--param=large-function-insns=20000',
+    '--param=large-stack-frame=8192',
+    '--param=inline-unit-growth=400',
+  ]
+  : ['-mllvm', '-inlinehint-threshold=5000']
+)
+
 solver_c = custom_target(
   input: '_solver.pyx',
   output: '_solver.c',
