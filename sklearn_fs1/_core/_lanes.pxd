@@ -1,5 +1,6 @@
 # Cython takes `vec` for a number, so arithmetic on it compiles to vector instructions.
-# Never mix it with a bare scalar: wrap that in `splat`.
+# Never mix it with a bare scalar: wrap that in `splat`. A function that returns it must
+# not index a memoryview, since a checked build would return a scalar 0 on failure.
 
 cdef extern from "_lanes.h" nogil:
     ctypedef double real

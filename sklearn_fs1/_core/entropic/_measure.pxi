@@ -140,6 +140,10 @@ cdef void repair_kernel(
     cost[0] = all_lines
 
 
+cdef inline Axis repair_axis(Workspace ws, int axis) noexcept nogil:
+    return (<Axis*>&ws.repair_axes[axis, 0])[0]
+
+
 cdef vec repair_cost(Workspace ws) noexcept nogil:
     """Price levelling the RESIDUAL along one axis after another."""
     cdef RepairTask task
@@ -147,7 +151,7 @@ cdef vec repair_cost(Workspace ws) noexcept nogil:
     cdef int axis
     task.residual = RESIDUAL
     for axis in range(ws.n_axes):
-        task.axis = (<Axis*>&ws.repair_axes[axis, 0])[0]
+        task.axis = repair_axis(ws, axis)
         task.totals = LINE_TOTALS + axis % 2
         cost = cost + run_for_sum(ws, repair_kernel, &task, task.axis.n_lines)
         task.residual = task.totals
