@@ -27,8 +27,8 @@ _LATTICE_RTOL = 1e-6
 class Effort(NamedTuple):
     """How the route divides its work. None of this affects what is proven."""
 
-    start_iterations: int = 3  # of FS-1
-    coarse_steps: int = 12  # of the polish, on each level but the finest
+    start_iterations: int = 2  # of FS-1
+    coarse_steps: int = 6  # of the polish, on each level but the finest
     steps_per_side: float = 3  # of the polish at most, over the root of the cell count
     patience: int = 64  # rounds of the finish without progress, before a cautious one
 

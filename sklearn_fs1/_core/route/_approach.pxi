@@ -6,6 +6,7 @@ cdef struct Workspace:
     Proof proof
     vec* bottom_scratch[2]
     double* sums
+    double growth  # of the steps needed, over those on the smallest grids
 
 # The fields of an `Effort`.
 cdef struct Effort:
@@ -54,6 +55,8 @@ cdef void tabulate_workspace(Workspace* ws, const Pair* pair) noexcept nogil:
         if level < ws.levels.bottom:
             tabulate_taps(level, &ws.levels)
         level += 1
+    ws.growth = pow(<double>ws.levels.finest.size * LANES / 64, PACE_GROWTH / 2)
+    ws.growth *= PENALTY_PACE if pair.penalty else 1
     build_kernel(&ws.start, pair.n_axes, pair.extent)
     build_slopes(&ws.proof, &ws.levels, pair)
 
@@ -90,7 +93,7 @@ cdef void begin(
         n_steps = min(effort.coarse_steps, max_iter - n_iter) if level.is_whole else 0
         if n_steps:
             tau = choose_tau(team, levels, level, tau)
-            make_steps(team, levels, level, ws.bottom_scratch, tau, n_steps)
+            make_steps(team, levels, level, ws.bottom_scratch, tau, RELAXATION, n_steps)
         n_iter += n_steps
         level -= 1
         interpolate(
@@ -122,30 +125,36 @@ cdef Progress approach(
                 return at
 
     cdef double side = sqrt(<double>level.size * LANES)
-    cdef double growth = pow(side / 8, PACE_GROWTH), width, wanted = max(goal.width, FINISH_WIDTH)
+    cdef double narrowest = FINISH_WIDTH / min(max(side, 8), 300)
+    cdef double width, wanted = max(goal.width, narrowest)
     cdef double folds = log(1e-3 / wanted)
     # Half of `max_iter` is kept for the finish.
     cdef int n_steps, last = at.n_iter + <int>min(
         (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 10)
     )
     cdef bint is_over
+    cdef double relaxation = RELAXATION, least_cost = INFINITY
     cdef double steps = FIRST_STEPS * max(1 + folds / 3, 0.25)
     while True:
-        n_steps = min(<int>(growth * steps), last - at.n_iter)
-        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps)
+        n_steps = min(<int>(ws.growth * steps) + 1, last - at.n_iter)
+        make_steps(team, levels, level, ws.bottom_scratch, at.tau, relaxation, n_steps)
         if is_interrupted(team, level):
             return at
         at.n_iter += n_steps
         at.cost = estimate_upper(team, levels, proof, at.tau)
         lower = estimate_lower(team, levels, proof, pair.is_lattice)
         width = (at.cost - lower.value) / (at.cost + goal.offset)
-        steps = PACE * (min(log(width / wanted), MOST_FOLDS) if width > wanted * exp(LEAST_FOLDS) else LEAST_FOLDS)
         is_over = not width > wanted or at.n_iter >= last
         if is_over or lower.value > goal.limit:
             at.lower = prove_lower(team, levels, proof, pair, &lower)
             if at.lower > goal.limit:
                 return at
         if not is_over:
+            steps = PACE * min(max(log(width / wanted), LEAST_FOLDS), MOST_FOLDS)
+            # Plain steps converge even where the preconditioner is a third too strong.
+            least_cost = min(least_cost, at.cost)
+            if at.cost > 1.5 * least_cost:
+                relaxation = 1
             continue
 
         at.upper = prove_upper(team, levels, proof, pair, at.tau, at.cost)
@@ -153,6 +162,6 @@ cdef Progress approach(
             return at
         if width <= wanted:  # Only rounding stands in the way. Leave it room, if it can.
             wanted = goal.width - (at.upper - at.lower) / (at.cost + goal.offset) + width
-            wanted = min(wanted, 0.9 * width)
-            if not wanted > max(goal.width / 4, FINISH_WIDTH / 4):
+            wanted, steps = min(wanted, 0.9 * width), PACE * LEAST_FOLDS
+            if not wanted > max(goal.width / 4, narrowest / 4):
                 return at

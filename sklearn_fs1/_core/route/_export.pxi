@@ -64,7 +64,6 @@ cdef void export_flows(const Pair* pair, const Network* net, double* out) noexce
     cdef Py_ssize_t n_cells = pair.grid_axes[0].grid.length * pair.grid_axes[0].grid.stride
     cdef Py_ssize_t offset, k, at, stop
     cdef const Axis* axis
-    cdef const int64_t* flows
     cdef double* line
     cdef double scale = pair.mass_unit / net.per_mass
     cdef int32_t cell, first
@@ -72,15 +71,15 @@ cdef void export_flows(const Pair* pair, const Network* net, double* out) noexce
     for cell in range(net.n_cells):
         offset = place_offset(pair, cell // pair.section_size)
         offset += pair.section[cell % pair.section_size]
-        flows, first = &net.flows[<Py_ssize_t>cell * net.n_flows], 0
+        first = 0
         for i in range(net.n_axes):
             axis = pair.axes[i]
-            k = net.positions[<Py_ssize_t>cell * net.n_axes + i] - first
+            k = net.positions[i][cell] - first
             at, stop = axis.kept[k], next_kept(axis, k)
             line = out + (axis - pair.grid_axes) * n_cells + offset - at * axis.grid.stride
-            while flows[i] and at != stop:
-                line[at * axis.grid.stride] = flows[i] * scale
+            while net.flows[i][cell] and at != stop:
+                line[at * axis.grid.stride] = net.flows[i][cell] * scale
                 at = after(&axis.grid, at)
             first += axis.length
         if pair.penalty:
-            out[pair.n_grid_axes * n_cells + offset] = flows[net.n_axes] * scale
+            out[pair.n_grid_axes * n_cells + offset] = net.flows[net.n_axes][cell] * scale

@@ -24,7 +24,11 @@ FS1_INLINE double lane_total(vec a) {
 }
 
 FS1_INLINE vec truncated(vec a) {
+#ifdef __aarch64__
+    return NEON(rnd)(a);
+#else
     return __builtin_convertvector(__builtin_convertvector(a, mask), vec);
+#endif
 }
 FS1_INLINE vec only(mask where, vec a) { return (vec)(where & (mask)a); }
 

@@ -11,7 +11,7 @@ cdef struct Search:
     int sign
     int64_t distance  # of the node last reached
     int64_t narrow  # an arc that can cancel less flow than this is taken last
-    int32_t n_deficits  # yet to be reached
+    Py_ssize_t n_deficits  # yet to be reached
 
 
 cdef inline void forget(Node* node) noexcept nogil:
@@ -64,12 +64,12 @@ cdef inline void look_around(
             look_along(net, node, arc_from_ground(net, cell), FROM_GROUND, search, by_flow)
         return
     for axis in range(net.n_axes):
-        look_along(net, node, arc_from(net, node, 2 * axis), 2 * axis, search, by_flow)
+        look_along(net, node, arc_along(net, node, axis, NEXT), 2 * axis, search, by_flow)
         look_along(
-            net, node, arc_from(net, node, 2 * axis + 1), 2 * axis + 1, search, by_flow
+            net, node, arc_along(net, node, axis, PREVIOUS), 2 * axis + 1, search, by_flow
         )
     if net.n_nodes > net.n_cells:
-        look_along(net, node, arc_from(net, node, TO_GROUND), TO_GROUND, search, by_flow)
+        look_along(net, node, arc_to_ground(net, node), TO_GROUND, search, by_flow)
 
 
 cdef int32_t nearest_waiting(Network* net) noexcept nogil:
@@ -94,12 +94,13 @@ cdef void cancel_slack_flows(Network* net, bint roughly) noexcept nogil:
     cdef int32_t cell
     cdef Arc edge
     cdef int i
-    for cell in range(net.n_cells):
-        for i in range(net.n_flows):
+    for i in range(net.n_flows):
+        for cell in range(net.n_cells):
             edge = edge_of(net, cell, i)
             drop = net.nodes[cell].potential - net.nodes[edge.head].potential
             drop = drop if edge.flow[0] > 0 else -drop
-            send(net, cell, edge, -edge.flow[0] * (drop < edge.gap >> roughly))
+            if drop < edge.gap >> roughly:
+                send(net, cell, edge, -edge.flow[0])
 
 
 cdef void tighten_along_flows(Network* net) noexcept nogil:
@@ -134,7 +135,7 @@ cdef bint raise_to_neighbours(Network* net, int way) noexcept nogil:
     for k in range(net.n_cells):
         cell = k if way == PREVIOUS else net.n_cells - 1 - k
         for axis in range(net.n_axes):
-            arc = arc_from(net, cell, 2 * axis + way)
+            arc = arc_along(net, cell, axis, way)
             least = net.nodes[arc.head].potential - arc.gap
             if least > net.nodes[cell].potential:
                 net.nodes[cell].potential, has_changed = least, True
@@ -169,21 +170,19 @@ cdef int64_t plant_roots(Network* net, Search* search) noexcept nogil:
     return total
 
 
-cdef double grow_forest(Network* network, Search search) noexcept nogil:
+cdef double grow_forest(Network* net, Search search) noexcept nogil:
     """Reach all deficits by shortest paths, and make those tight.
 
     Return what the potential's value has gained.
     """
-    cdef Network net = network[0]  # a copy, which the stores below cannot change
     cdef int32_t k = 0, node
     while search.n_deficits:
         if k == net.n_reached:
-            node = nearest_waiting(&net)
+            node = nearest_waiting(net)
             search.distance = net.nodes[node].distance
-            reach(&net, node, &search)
-        look_around(&net, net.order[k], &search, False)
+            reach(net, node, &search)
+        look_around(net, net.order[k], &search, False)
         k += 1
-    network[0] = net
 
     cdef int64_t rise
     cdef double gain = 0

@@ -17,20 +17,21 @@ cdef enum:
 cdef struct Span:
     Py_ssize_t outer, length, inner
     vec* gaps  # after each position
-    vec* limits  # the gaps times the rate
     double rate  # the polish's step on these edges, over that on the first axis's
 
 # The two coarse cells that make a fine one, and the four that it is the other way.
+# Offsets are in bytes from the start of the line.
 cdef struct TwoTaps:
-    int index[2]
+    Py_ssize_t offset[2]
     real weight[2]
 
 cdef struct FourTaps:
-    int index[4]
+    Py_ssize_t offset[4]
     real weight[4]
 
 cdef struct Level:
-    Py_ssize_t n_slabs, slab, size  # the last two in vectors
+    Py_ssize_t n_slabs
+    Py_ssize_t line, slab, size  # in vectors; a line runs along the last axis
     Py_ssize_t band, n_bands
     bint is_whole, is_shared
     int halved  # the axis that the next level halves
@@ -46,6 +47,7 @@ cdef struct Level:
 
     # On whole levels, the constants of the polish
     double gap  # the mean on the first axis
+    vec* limits  # the last axis's gaps times its rate
     real ground_rate  # the step of destroyed mass, over that of a flow
     real* weights  # in the preconditioner, of this level and each below it
     vec* gains  # in the preconditioner, of the last level's smooth modes
@@ -104,10 +106,11 @@ cdef inline void copy_ghost(
         greater(lane_numbers(), splat(LANES - 2)) if direction > 0
         else greater(splat(1), lane_numbers())
     )
-    for j in range(slab):
-        if mirror:
+    if mirror:
+        for j in range(slab):
             ghost[j] = choose(is_end, own[j], rotate(beyond[j], -direction))
-        else:
+    else:
+        for j in range(slab):
             ghost[j] = rotate(beyond[j], -direction)
 
 
@@ -122,6 +125,7 @@ cdef void measure_level(Level* level, int n_axes) noexcept nogil:
         level.spans[axis].outer = outer
         outer *= level.spans[axis].length
     level.n_slabs, level.slab, level.size = level.spans[0].length, outer, inner
+    level.line = level.spans[n_axes - 1].length
     level.band = max(BAND_VECTORS // level.slab, 1)
     level.n_bands = (level.n_slabs - 1) // level.band + 1
     level.is_shared = level.size >= SHARED_VECTORS and level.n_slabs > 1
@@ -219,7 +223,7 @@ cdef void place_levels(Levels* levels, Arena* arena) noexcept nogil:
         for i in range(levels.n_axes):
             level.spans[i].gaps = <vec*>take(arena, level.spans[i].length * sizeof(vec))
         if level.is_whole:
-            level.spans[i].limits = <vec*>take(arena, level.spans[i].length * sizeof(vec))
+            level.limits = <vec*>take(arena, level.line * sizeof(vec))
             level.weights = <real*>take(arena, (levels.bottom - level + 1) * sizeof(real))
             level.gains = <vec*>take(arena, levels.bottom.size * sizeof(vec))
         if level < levels.bottom:

@@ -16,8 +16,8 @@ cdef struct Node:
     int64_t excess  # the mass that the flows have yet to take away
     int64_t distance
     int32_t heap_place
-    int8_t arc  # by which a search came here
-    int8_t state
+    int16_t arc  # by which a search came here
+    int16_t state
 
 # The two neighbours of a position on an axis. An offset of 0 stands for none.
 cdef struct Link:
@@ -32,8 +32,8 @@ cdef struct Network:
     int n_axes, n_flows
     int32_t n_cells, n_nodes
     Node* nodes
-    int64_t* flows  # per cell: to the next on each axis, and to the ground
-    int32_t* positions  # per cell and axis, an index into `links`
+    int64_t* flows[MOST_AXES + 1]  # to the next cell on each axis, and to the ground
+    int32_t* positions[MOST_AXES]  # of each cell, as an index into `links`
     Link* links
     int64_t penalty
     double per_gap, per_mass  # integers per unit of the pair
@@ -51,36 +51,41 @@ cdef struct Arc:
     int64_t gap
 
 
-cdef inline Arc arc_from(const Network* net, int32_t cell, int code) noexcept nogil:
+cdef inline Arc arc_along(
+    const Network* net, int32_t cell, int axis, int way
+) noexcept nogil:
     cdef Arc arc
-    cdef const Link* link
-    cdef int axis = code >> 1, way = code & 1
-    if code == TO_GROUND:
-        arc.head, arc.sign, arc.gap = net.n_cells, 1, net.penalty
-        arc.flow = &net.flows[<Py_ssize_t>cell * net.n_flows + net.n_axes]
-        return arc
-    link = &net.links[net.positions[<Py_ssize_t>cell * net.n_axes + axis]]
+    cdef const Link* link = &net.links[net.positions[axis][cell]]
     arc.head, arc.sign, arc.gap = cell + link.offset[way], 1 - 2 * way, link.gap[way]
-    arc.flow = &net.flows[<Py_ssize_t>(arc.head if way else cell) * net.n_flows + axis]
+    arc.flow = &net.flows[axis][arc.head if way else cell]
+    return arc
+
+
+cdef inline Arc arc_to_ground(const Network* net, int32_t cell) noexcept nogil:
+    cdef Arc arc
+    arc.head, arc.sign, arc.gap = net.n_cells, 1, net.penalty
+    arc.flow = &net.flows[net.n_axes][cell]
     return arc
 
 
 cdef inline Arc arc_from_ground(const Network* net, int32_t cell) noexcept nogil:
-    cdef Arc arc = arc_from(net, cell, TO_GROUND)
+    cdef Arc arc = arc_to_ground(net, cell)
     arc.head, arc.sign = cell, -1
     return arc
 
 
 cdef inline Arc edge_of(const Network* net, int32_t cell, int i) noexcept nogil:
     """Return the arc along which a cell's flow number i is positive."""
-    return arc_from(net, cell, 2 * i if i < net.n_axes else TO_GROUND)
+    return arc_along(net, cell, i, NEXT) if i < net.n_axes else arc_to_ground(net, cell)
 
 
 cdef inline Arc arc_to_parent(const Network* net, int32_t node) noexcept nogil:
     cdef int code = net.nodes[node].arc
     if code == TO_GROUND:
         return arc_from_ground(net, net.ground_parent)
-    return arc_from(net, node, code ^ 1)
+    if code == FROM_GROUND:
+        return arc_to_ground(net, node)
+    return arc_along(net, node, code >> 1, 1 - (code & 1))
 
 
 cdef inline void send(Network* net, int32_t tail, Arc arc, int64_t mass) noexcept nogil:
@@ -96,9 +101,10 @@ cdef void place_network(Network* net, const Pair* pair, Arena* arena) noexcept n
     net.n_cells, net.n_nodes = n_cells, n_cells + (pair.penalty > 0)
     for axis in range(pair.n_axes):
         n_links += pair.axes[axis].length
+        net.positions[axis] = <int32_t*>take(arena, n_cells * sizeof(int32_t))
     net.nodes = <Node*>take(arena, (n_cells + 1) * sizeof(Node))
-    net.flows = <int64_t*>take(arena, n_cells * net.n_flows * sizeof(int64_t))
-    net.positions = <int32_t*>take(arena, n_cells * net.n_axes * sizeof(int32_t))
+    for axis in range(net.n_flows):
+        net.flows[axis] = <int64_t*>take(arena, n_cells * sizeof(int64_t))
     net.links = <Link*>take(arena, n_links * sizeof(Link))
     net.order = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
     net.seen = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
@@ -128,7 +134,7 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
         for _line in range(net.n_cells // (stride * axis.length)):
             for k in range(last + 1):
                 for _step in range(stride):
-                    net.positions[<Py_ssize_t>cell * net.n_axes + i] = first + k
+                    net.positions[i][cell] = first + k
                     cell += 1
         first += axis.length
 
@@ -176,7 +182,8 @@ cdef void adopt_flows(
     frexp(most if is_usable else 8, &exponent)
     net.per_mass = ldexp(1, 60 - exponent)
     adopt_masses(net, pair)
-    memset(net.flows, 0, <size_t>net.n_cells * net.n_flows * sizeof(int64_t))
+    for i in range(net.n_flows):
+        memset(net.flows[i], 0, net.n_cells * sizeof(int64_t))
     if not is_usable:
         return
 
@@ -223,12 +230,12 @@ cdef void settle(Network* net) noexcept nogil:
     cdef int axis
     for cell in range(net.n_cells - 1, -1, -1):
         for axis in range(net.n_axes - 1, -1, -1):
-            arc = arc_from(net, cell, 2 * axis + PREVIOUS)
+            arc = arc_along(net, cell, axis, PREVIOUS)
             if arc.head < cell and is_worth_crossing(net, cell, arc):
                 send(net, cell, arc, net.nodes[cell].excess)
                 break
         if net.n_nodes > net.n_cells:
-            send(net, cell, arc_from(net, cell, TO_GROUND), net.nodes[cell].excess)
+            send(net, cell, arc_to_ground(net, cell), net.nodes[cell].excess)
 
 
 cdef void move_rather_than_remake(Network* net) noexcept nogil:
@@ -239,11 +246,11 @@ cdef void move_rather_than_remake(Network* net) noexcept nogil:
     cdef Arc down
     cdef int side
     for cell in range(net.n_cells):
-        amount = arc_from(net, cell, TO_GROUND).flow[0]
+        amount = arc_to_ground(net, cell).flow[0]
         totals[amount > 0] += max(amount, -amount)
     totals[0] = totals[1] = min(totals[0], totals[1])
     for cell in range(net.n_cells):
-        down = arc_from(net, cell, TO_GROUND)
+        down = arc_to_ground(net, cell)
         side = down.flow[0] > 0
         amount = min(max(down.flow[0], -down.flow[0]), totals[side])
         totals[side] -= amount
@@ -252,18 +259,16 @@ cdef void move_rather_than_remake(Network* net) noexcept nogil:
 
 cdef double cost_of(const Network* net, const Pair* pair) noexcept nogil:
     cdef double line, total = 0
-    cdef int32_t cell = 0
-    cdef Py_ssize_t _place, _c
+    cdef Py_ssize_t place, cell, size = pair.section_size
     cdef Arc edge
     cdef int i
-    for _place in range(pair.axes[0].length):
-        line = 0
-        for _c in range(pair.section_size):
-            for i in range(net.n_flows):
+    for i in range(net.n_flows):
+        for place in range(pair.axes[0].length):
+            line = 0
+            for cell in range(place * size, (place + 1) * size):
                 edge = edge_of(net, cell, i)
                 line += fabs(<double>edge.flow[0]) * edge.gap
-            cell += 1
-        total += line
+            total += line
     return total / net.per_mass / net.per_gap
 
 

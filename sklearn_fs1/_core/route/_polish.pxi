@@ -6,134 +6,160 @@
 #
 # Flows are held in units of the step size tau, which spares the edges a product.
 
-cdef inline vec residual_of(
-    vec mass, vec per_tau, vec out, vec into, vec out_too, vec into_too
+cdef void subtract_middle_outflows(
+    const Levels* levels, const Level* level, vec** flows, Range slabs
 ) noexcept nogil:
-    return mass * per_tau - ((out - into) + (out_too - into_too))
-
-
-cdef void find_residual(
-    const Levels* levels, const Level* level, vec** flows, real per_tau, Range slabs
-) noexcept nogil:
-    """In some slabs, write to `work` the mass that `flows` leave unmoved."""
-    cdef int axis, last = levels.n_axes - 1
-    cdef const Span* span = &level.spans[last]
-    cdef const vec* mass = level.mass
-    cdef const vec* down = flows[0]
-    cdef const vec* along = flows[last]
     cdef vec* residual = level.work
-    cdef vec into, scale = splat(per_tau)
-    cdef Py_ssize_t line, i, j, back, length = span.length, slab = level.slab
-    if slabs.first == 0 < slabs.last:
-        copy_ghost(level, flows[0], -1, False)
-    for line in range(slabs.first * span.outer, slabs.last * span.outer):
-        into = along[(line + 1) * length - 1]
-        for i in range(line * length, (line + 1) * length):
-            residual[i] = residual_of(mass[i], scale, down[i], down[i - slab], along[i], into)
-            into = along[i]
-
-    for axis in range(1, last):
-        span, along = &level.spans[axis], flows[axis]
+    cdef const vec* flow
+    cdef Span span
+    cdef Py_ssize_t line, i, j, back
+    cdef int axis
+    for axis in range(1, levels.n_axes - 1):
+        span, flow = level.spans[axis], flows[axis]
         for line in range(slabs.first * span.outer, slabs.last * span.outer):
             for i in range(line * span.length, (line + 1) * span.length):
                 back = span.inner * (-1 if i > line * span.length else span.length - 1)
                 for j in range(i * span.inner, (i + 1) * span.inner):
-                    residual[j] = residual[j] - (along[j] - along[j + back])
+                    residual[j] = residual[j] - (flow[j] - flow[j + back])
+
+
+cdef inline void find_residual(
+    const Levels* levels, const Level* level, vec** flows, real per_tau, Range slabs
+) noexcept nogil:
+    """In some slabs, write to `work` the mass that `flows` leave unmoved."""
+    cdef Py_ssize_t i, length = level.line, start = slabs.first * level.slab
+    cdef const vec* mass = level.mass
+    cdef const vec* down = flows[0]
+    cdef const vec* from_above = down - level.slab
+    cdef const vec* along = flows[levels.n_axes - 1]
+    cdef vec* residual = level.work
+    cdef vec into, out, scale = splat(per_tau)
+    if slabs.first == 0:
+        copy_ghost(level, flows[0], -1, False)
+    while start < slabs.last * level.slab:
+        into = along[start + length - 1]
+        for i in range(start, start + length):
+            out = along[i]
+            residual[i] = mass[i] * scale - ((down[i] - from_above[i]) + (out - into))
+            into = out
+        start += length
+    if levels.n_axes > 2:
+        subtract_middle_outflows(levels, level, flows, slabs)
     if levels.penalty:
         along = flows[levels.n_axes]
-        for i in range(slabs.first * slab, slabs.last * slab):
+        for i in range(slabs.first * level.slab, slabs.last * level.slab):
             residual[i] = residual[i] - along[i]
 
 
-cdef void move_potential(
-    const Levels* levels, const Level* level, real relaxation, Range slabs
+cdef inline void apply_change(
+    vec* potential, vec* ahead, vec change, vec relaxation
+) noexcept nogil:
+    cdef vec old = potential[0]
+    ahead[0], potential[0] = old + splat(2) * change, old + relaxation * change
+
+
+cdef inline void move_potential(
+    const Levels* levels, const Level* level, real factor, Range slabs
 ) noexcept nogil:
     """Finish the preconditioner, and step `potential`; leave f + 2 * change in `work`."""
     cdef vec* work = level.work
     cdef vec* potential = level.potential
     cdef const vec* near
     cdef const vec* far
-    cdef TwoTaps tap
-    cdef vec change, old, weight = splat(level.weights[0])
+    cdef vec change, near_weight, far_weight
+    cdef vec weight = splat(level.weights[0]), relaxation = splat(factor)
     cdef Py_ssize_t i, j, slab = level.slab
     if level == levels.bottom or level.halved:
         if level != levels.bottom:
             interpolate(levels, level, level[1].work, work, level.weights[0], slabs)
         for j in range(slabs.first * slab, slabs.last * slab):
-            change, old = work[j], potential[j]
-            work[j], potential[j] = old + splat(2) * change, old + splat(relaxation) * change
+            apply_change(&potential[j], &work[j], work[j], relaxation)
         return
     copy_ghosts(levels, level + 1, level[1].work, slabs, level.n_slabs)
     for i in range(slabs.first, slabs.last):
-        tap = level.from_coarse[i]
-        near = level[1].work + (tap.index[0] - i) * slab
-        far = level[1].work + (tap.index[1] - i) * slab
+        near = tapped(level[1].work, level.from_coarse[i].offset[0]) - i * slab
+        far = tapped(level[1].work, level.from_coarse[i].offset[1]) - i * slab
+        near_weight = splat(level.from_coarse[i].weight[0])
+        far_weight = splat(level.from_coarse[i].weight[1])
         for j in range(i * slab, (i + 1) * slab):
-            change = (
-                weight * work[j] + splat(tap.weight[0]) * near[j]
-                + splat(tap.weight[1]) * far[j]
-            )
-            old = potential[j]
-            work[j], potential[j] = old + splat(2) * change, old + splat(relaxation) * change
+            change = weight * work[j] + near_weight * near[j] + far_weight * far[j]
+            apply_change(&potential[j], &work[j], change, relaxation)
 
 
 cdef inline vec moved_flow(vec flow, vec drop, vec gap, vec relaxation) noexcept nogil:
     return flow + relaxation * (drop - larger(smaller(flow + drop, gap), -gap))
 
 
-cdef void move_flows(
+cdef void move_middle_flows(
+    const Levels* levels, const Level* level, real factor, Range slabs
+) noexcept nogil:
+    cdef const vec* f = level.work
+    cdef vec* flow
+    cdef vec rate, limit, drop, relaxation = splat(factor)
+    cdef Span span
+    cdef Py_ssize_t line, start, i, j, ahead
+    cdef int axis
+    for axis in range(1, levels.n_axes - 1):
+        span, flow = level.spans[axis], level.flows[axis]
+        rate = splat(span.rate)
+        for line in range(slabs.first * span.outer, slabs.last * span.outer):
+            for i in range(span.length - 1 + levels.is_periodic[axis]):
+                start, limit = (line * span.length + i) * span.inner, rate * span.gaps[i]
+                ahead = span.inner * (1 if i + 1 < span.length else -i)
+                for j in range(start, start + span.inner):
+                    drop = rate * (f[j] - f[j + ahead])
+                    flow[j] = moved_flow(flow[j], drop, limit, relaxation)
+
+
+cdef void move_ground_flows(
+    const Levels* levels, const Level* level, real factor, Range slabs
+) noexcept nogil:
+    cdef const vec* f = level.work
+    cdef vec* flow = level.flows[levels.n_axes]
+    cdef vec rate = splat(level.ground_rate), relaxation = splat(factor)
+    cdef vec limit = rate * splat(levels.penalty)
+    cdef Py_ssize_t j
+    for j in range(slabs.first * level.slab, slabs.last * level.slab):
+        flow[j] = moved_flow(flow[j], rate * f[j], limit, relaxation)
+
+
+cdef inline void move_flows(
     const Levels* levels, const Level* level, real factor, Range slabs
 ) noexcept nogil:
     """In some slabs, step `flows` down the potential in `work`."""
-    cdef const vec* f = level.work
-    cdef const vec* gaps
-    cdef vec* flow
-    cdef vec rate, gap, here, there, relaxation = splat(factor)
-    cdef Lines run
-    cdef Py_ssize_t line, start, i, j, ahead, length, inner
-    cdef int axis
-    if slabs.first < slabs.last == level.n_slabs:
+    cdef int last = levels.n_axes - 1
+    cdef Py_ssize_t step, i, slab = level.slab, end = level.line - 1
+    cdef const vec* limits = level.limits
+    cdef const vec* f = level.work + slabs.first * slab
+    cdef vec* down = level.flows[0] + slabs.first * slab
+    cdef vec* along = level.flows[last] + slabs.first * slab
+    cdef const vec* stop
+    cdef vec gap, here, there, drop
+    cdef vec rate = splat(level.spans[last].rate), relaxation = splat(factor)
+    if slabs.last == level.n_slabs:
         copy_ghost(level, level.work, 1, False)
-    for axis in range(levels.n_axes - 1):
-        run, flow, gaps = lines_in(level, axis, slabs), level.flows[axis], level.spans[axis].gaps
-        length, inner = level.spans[axis].length, level.spans[axis].inner
-        rate = splat(level.spans[axis].rate)
-        if axis and not levels.is_periodic[axis]:
-            run.places.last -= 1
-        for line in range(run.lines.first, run.lines.last):
-            for i in range(run.places.first, run.places.last):
-                start, gap = (line * length + i) * inner, rate * gaps[i]
-                ahead = inner if axis == 0 or i + 1 < length else -i * inner
-                if axis == 0:
-                    for j in range(start, start + inner):
-                        flow[j] = moved_flow(flow[j], f[j] - f[j + ahead], gap, relaxation)
-                    continue
-                for j in range(start, start + inner):
-                    flow[j] = moved_flow(flow[j], rate * (f[j] - f[j + ahead]), gap, relaxation)
-
-    axis = levels.n_axes - 1
-    run, length = lines_in(level, axis, slabs), level.spans[axis].length
-    gaps, rate = level.spans[axis].limits, splat(level.spans[axis].rate)
-    for line in range(run.lines.first, run.lines.last):
-        f, flow = level.work + line * length, level.flows[axis] + line * length
-        here = f[0]
-        for i in range(length - 1):
-            there = f[i + 1]
-            flow[i] = moved_flow(flow[i], rate * (here - there), gaps[i], relaxation)
-            here = there
-        if levels.is_periodic[axis]:
-            i = length - 1
-            flow[i] = moved_flow(flow[i], rate * (here - f[0]), gaps[i], relaxation)
-
+    for step in range(slabs.first, slabs.last):
+        gap, stop = level.spans[0].gaps[step], f + slab
+        while f < stop:
+            here = f[0]
+            for i in range(end):
+                there = f[i + 1]
+                down[i] = moved_flow(down[i], here - f[i + slab], gap, relaxation)
+                along[i] = moved_flow(along[i], rate * (here - there), limits[i], relaxation)
+                here = there
+            down[end] = moved_flow(down[end], here - f[end + slab], gap, relaxation)
+            if levels.is_periodic[last]:
+                drop = rate * (here - f[0])
+                along[end] = moved_flow(along[end], drop, limits[end], relaxation)
+            f, down, along = f + end + 1, down + end + 1, along + end + 1
+    if last > 1:
+        move_middle_flows(levels, level, factor, slabs)
     if levels.penalty:
-        f, flow, here = level.work, level.flows[levels.n_axes], splat(level.ground_rate)
-        gap = here * splat(levels.penalty)
-        for j in range(slabs.first * level.slab, slabs.last * level.slab):
-            flow[j] = moved_flow(flow[j], here * f[j], gap, relaxation)
+        move_ground_flows(levels, level, factor, slabs)
 
 
-cdef void step(
-    const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
+cdef inline void step(
+    const Team* team, const Levels* levels, Level* top, vec** scratch, real per_tau,
     real relaxation, bint absorbs,
 ) noexcept nogil:
     """Make one step on a whole level. `scratch` is two fields of the last level."""
@@ -141,13 +167,15 @@ cdef void step(
     cdef Py_ssize_t band
     cdef Range bands = claim_bands(team, top)
     for band in range(bands.first, bands.last):
-        find_residual(levels, top, top.flows, 1 / tau, band_of(top, band))
+        find_residual(levels, top, top.flows, per_tau, band_of(top, band))
         if levels.penalty and absorbs:
             absorb_residual(top.flows[levels.n_axes], top.work, cells_of(top, band))
     while level < levels.bottom:
         restrict(levels, level, claim_coarse_slabs(team, level))
         level += 1
-    if team.rank == 0:
+    if team.rank == 0 and levels.n_axes == 2 and level.line >= N_MODES:
+        solve_plane(levels, top, scratch[0])
+    elif team.rank == 0:
         solve_bottom(levels, top, scratch)
     while level > top + 1:
         level -= 1
@@ -163,7 +191,7 @@ cdef void step(
 
 cdef void make_steps(
     const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
-    int count,
+    real relaxation, int count,
 ) noexcept nogil:
     """Over-relax all steps but the last, which leave no flow on slack edges."""
     cdef int k
@@ -172,7 +200,7 @@ cdef void make_steps(
         is_plain = k + PLAIN_STEPS >= count or (
             levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
-        step(team, levels, top, scratch, tau, 1 if is_plain else RELAXATION, was_plain)
+        step(team, levels, top, scratch, 1 / tau, 1 if is_plain else relaxation, was_plain)
         was_plain = is_plain and k + PLAIN_STEPS < count
         if is_interrupted(team, top):
             return
@@ -194,12 +222,13 @@ cdef double choose_tau(
             for j in range(cells.first, cells.last):
                 squares = squares + level.flows[i][j] * level.flows[i][j]
             total += lane_total(squares) / (
-                levels.mobility[i] ** 2 if i < levels.n_axes else level.ground_rate
+                levels.mobility[i] ** 2 if i < levels.n_axes else level.ground_rate / GROUND_WEIGHT
             )
         sums_of(team, band)[0] = total
     total = team_total(team, level, 0) / (level.size * LANES * levels.n_axes)
     cdef double ratio = sqrt(total) / level.gap
     ratio *= FINE_STEP if level == levels.finest else COARSE_STEP
+    ratio *= 1 + min(level.ground_rate, 1) ** 2
     if not 1e-20 < ratio * tau < 1e20:
         return tau
     cdef vec factor = splat(1 / ratio)

@@ -59,13 +59,13 @@ cdef void tabulate_taps(Level* level, const Levels* levels) noexcept nogil:
     cdef int k, axis = level.halved
     cdef bint wraps = levels.is_periodic[axis]
     cdef Py_ssize_t n = level.spans[axis].length, m = level[1].spans[axis].length
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t i, j, stride = level.spans[axis].inner * sizeof(vec)
     cdef double x, ratio = <double>m / n
     for i in range(n):
         x = (i + 0.5) * ratio + 0.5
         j = <Py_ssize_t>x
-        level.from_coarse[i].index[0] = folded(j - 1, m, axis, wraps)
-        level.from_coarse[i].index[1] = folded(j, m, axis, wraps)
+        level.from_coarse[i].offset[0] = stride * folded(j - 1, m, axis, wraps)
+        level.from_coarse[i].offset[1] = stride * folded(j, m, axis, wraps)
         level.from_coarse[i].weight[0] = j + 1 - x
         level.from_coarse[i].weight[1] = x - j
     for j in range(m):
@@ -73,7 +73,7 @@ cdef void tabulate_taps(Level* level, const Levels* levels) noexcept nogil:
         for k in range(4):
             x = 1 - fabs((i + k + 0.5) * ratio - 0.5 - j)
             level.from_fine[j].weight[k] = max(x, 0)
-            level.from_fine[j].index[k] = folded(i + k if x > 0 else i, n, axis, wraps)
+            level.from_fine[j].offset[k] = stride * folded(i + k if x > 0 else i, n, axis, wraps)
 
 
 cdef inline double damped(double response, double ground_rate) noexcept nogil:
@@ -119,7 +119,7 @@ cdef void weigh_levels(Level* top, const Levels* levels) noexcept nogil:
     cdef int axis
     cdef Span* span = &top.spans[levels.n_axes - 1]
     for length in range(span.length):
-        span.limits[length] = span.gaps[length] * splat(span.rate)
+        top.limits[length] = span.gaps[length] * splat(span.rate)
     top.ground_rate = 0
     if levels.penalty:
         top.ground_rate = 1 / min(max(levels.penalty / top.gap, 0.25), top.n_slabs * LANES)
@@ -130,12 +130,23 @@ cdef void weigh_levels(Level* top, const Levels* levels) noexcept nogil:
         if length > 1:
             stiffness += top.spans[axis].rate * (4 if levels.is_periodic[axis] else min(length, 4))
     cdef double own = FINEST_SHARE / stiffness, response = own
+    cdef const Level* whole = top
+    cdef double unhalved, finer, scale = 1 / greatest_rate(top, levels.n_axes)
     top.weights[0] = damped(response, top.ground_rate)
     for depth in range(1, levels.bottom - top + 1):
         level = top + depth
         top.weights[depth] = 0
         if level.is_whole:
-            own = COARSE_SHARE * width_of(level, top, 0) ** 2 / greatest_rate(level, levels.n_axes)
+            # Levels that lie closer than a factor of 2 in width overlap more.
+            finer, scale = scale, width_of(level, top, 0) ** 2 / greatest_rate(level, levels.n_axes)
+            own = COARSE_SHARE * scale * min(log(scale / finer) / log(4), 1)
+            # Interpolation damps the roughest modes, but only on the axes just halved.
+            unhalved = 0
+            for axis in range(levels.n_axes):
+                length = level.spans[axis].length
+                if length == whole.spans[axis].length and (length > 1 or axis == 0):
+                    unhalved += level.spans[axis].rate / greatest_rate(level, levels.n_axes)
+            own, whole = own / (1 + 2 * unhalved), level
             top.weights[depth] = (
                 damped(response + own, top.ground_rate) - damped(response, top.ground_rate)
             ) * level.size / top.size
@@ -153,21 +164,24 @@ cdef inline void copy_ghosts(
         copy_ghost(level, field, 1, not levels.is_periodic[0])
 
 
+cdef inline const vec* tapped(const vec* line, Py_ssize_t offset) noexcept nogil:
+    return <const vec*>(<const char*>line + offset)
+
+
 cdef inline void restrict_line(
     const vec* fine, vec* coarse, const FourTaps* taps, Range places, Py_ssize_t inner
 ) noexcept nogil:
     cdef FourTaps tap
+    cdef vec value
     cdef Py_ssize_t i, j
+    cdef int k
     for i in range(places.first, places.last):
         tap = taps[i]
         for j in range(inner):
-            coarse[i * inner + j] = (
-                splat(tap.weight[0]) * fine[tap.index[0] * inner + j]
-                + splat(tap.weight[1]) * fine[tap.index[1] * inner + j]
-            ) + (
-                splat(tap.weight[2]) * fine[tap.index[2] * inner + j]
-                + splat(tap.weight[3]) * fine[tap.index[3] * inner + j]
-            )
+            value = splat(tap.weight[0]) * tapped(fine, tap.offset[0])[j]
+            for k in range(1, 4):
+                value = value + splat(tap.weight[k]) * tapped(fine, tap.offset[k])[j]
+            coarse[i * inner + j] = value
 
 
 cdef void restrict(const Levels* levels, const Level* level, Range slabs) noexcept nogil:
@@ -189,8 +203,8 @@ cdef void restrict(const Levels* levels, const Level* level, Range slabs) noexce
 
 
 cdef inline void interpolate_line(
-    const vec* coarse, vec* fine, real keep, const TwoTaps* taps, Range places,
-    Py_ssize_t inner,
+    const vec* coarse, vec* fine, bint keeps, real keep, const TwoTaps* taps,
+    Range places, Py_ssize_t inner,
 ) noexcept nogil:
     cdef TwoTaps tap
     cdef vec value
@@ -199,11 +213,11 @@ cdef inline void interpolate_line(
         tap = taps[i]
         for j in range(inner):
             value = (
-                splat(tap.weight[0]) * coarse[tap.index[0] * inner + j]
-                + splat(tap.weight[1]) * coarse[tap.index[1] * inner + j]
+                splat(tap.weight[0]) * tapped(coarse, tap.offset[0])[j]
+                + splat(tap.weight[1]) * tapped(coarse, tap.offset[1])[j]
             )
             fine[i * inner + j] = (
-                value + splat(keep) * fine[i * inner + j] if keep else value
+                value + splat(keep) * fine[i * inner + j] if keeps else value
             )
 
 
@@ -223,9 +237,11 @@ cdef void interpolate(
         source = coarse + line * level[1].spans[axis].length * inner
         target = fine + line * level.spans[axis].length * inner
         if inner == 1 and not keep:  # compiled for these constants
-            interpolate_line(source, target, 0, level.from_coarse, run.places, 1)
+            interpolate_line(source, target, False, 0, level.from_coarse, run.places, 1)
+        elif not keep:
+            interpolate_line(source, target, False, 0, level.from_coarse, run.places, inner)
         else:
-            interpolate_line(source, target, keep, level.from_coarse, run.places, inner)
+            interpolate_line(source, target, True, keep, level.from_coarse, run.places, inner)
 
 
 cdef inline void analyse(
@@ -251,10 +267,10 @@ cdef inline void analyse(
 
 
 cdef inline void synthesise(
-    const vec* x, vec* out, real keep, const Modes* modes, int n_modes, Py_ssize_t outer,
-    Py_ssize_t length, Py_ssize_t inner,
+    const vec* x, vec* out, bint keeps, real keep, const Modes* modes, int n_modes,
+    Py_ssize_t outer, Py_ssize_t length, Py_ssize_t inner,
 ) noexcept nogil:
-    """The transpose of `analyse`, added to `keep` times what `out` holds."""
+    """The transpose of `analyse`; if it `keeps`, plus `keep` times what `out` holds."""
     cdef vec[N_MODES] amounts
     cdef vec value
     cdef Py_ssize_t line, i, j, at
@@ -267,7 +283,7 @@ cdef inline void synthesise(
                 )
             for i in range(length):
                 at = (line * length + i) * inner + j
-                value = splat(keep) * out[at] if keep else splat(0)
+                value = splat(keep) * out[at] if keeps else splat(0)
                 for mode in range(N_MODES):
                     value = value + splat(modes.by_cell[i][mode]) * amounts[mode]
                 out[at] = value
@@ -275,12 +291,33 @@ cdef inline void synthesise(
 
 cdef inline vec mix_lanes(const vec* x, const real* rows, int stride) noexcept nogil:
     """Multiply the lanes of a vector in memory by a matrix."""
-    cdef vec even = splat(0), odd = splat(0)
+    cdef const real* lanes = <const real*>x
+    cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
     cdef int k
-    for k in range(0, LANES, 2):
-        even = even + splat((<const real*>x)[k]) * (<const vec*>&rows[k * stride])[0]
-        odd = odd + splat((<const real*>x)[k + 1]) * (<const vec*>&rows[(k + 1) * stride])[0]
-    return even + odd
+    for k in range(1, LANES):
+        total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
+    return total
+
+
+cdef inline void apply_gains(
+    vec* x, const vec* gains, const Modes* across, Py_ssize_t count
+) noexcept nogil:
+    """Scale each mode across the lanes, in vectors that hold one mode of the others."""
+    cdef Py_ssize_t i
+    for i in range(count):
+        x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES)
+    for i in range(count):
+        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
+
+
+cdef void solve_plane(const Levels* levels, const Level* top, vec* scratch) noexcept nogil:
+    """`solve_bottom`, compiled for two axes that have all their modes."""
+    cdef const Level* bottom = levels.bottom
+    cdef const Modes* modes = modes_of(levels, 1)
+    cdef real weight = top.weights[bottom - top]
+    analyse(bottom.work, scratch, modes, N_MODES, 1, bottom.line, 1)
+    apply_gains(scratch, top.gains, modes_of(levels, 0), N_MODES)
+    synthesise(scratch, bottom.work, True, weight, modes, N_MODES, 1, bottom.line, 1)
 
 
 cdef void solve_bottom(const Levels* levels, const Level* top, vec** scratch) noexcept nogil:
@@ -290,37 +327,24 @@ cdef void solve_bottom(const Levels* levels, const Level* top, vec** scratch) no
     """
     cdef const Level* bottom = levels.bottom
     cdef const Span* span
-    cdef const Modes* across = modes_of(levels, 0)
     cdef vec* x = bottom.work
-    cdef Py_ssize_t[MOST_AXES] inners
-    cdef Py_ssize_t i, count = 1
+    cdef Py_ssize_t count = 1
     cdef int axis, n_modes, last = levels.n_axes - 1
     for axis in range(last, 0, -1):
-        span, inners[axis] = &bottom.spans[axis], count
+        span = &bottom.spans[axis]
         n_modes = min(span.length, N_MODES)
-        if last == 1:  # compiled for these constants
-            analyse(x, scratch[1], modes_of(levels, 1), n_modes, 1, span.length, 1)
-        else:
-            analyse(
-                x, scratch[axis % 2], modes_of(levels, axis), n_modes, span.outer,
-                span.length, count,
-            )
+        analyse(
+            x, scratch[axis % 2], modes_of(levels, axis), n_modes, span.outer, span.length,
+            count,
+        )
         x, count = scratch[axis % 2], count * n_modes
-
-    for i in range(count):
-        x[i] = top.gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES)
-    for i in range(count):
-        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
-
-    cdef real weight = top.weights[bottom - top]
+    apply_gains(x, top.gains, modes_of(levels, 0), count)
     for axis in range(1, last + 1):
         span = &bottom.spans[axis]
         n_modes = min(span.length, N_MODES)
-        if last == 1:
-            synthesise(x, bottom.work, weight, modes_of(levels, 1), n_modes, 1, span.length, 1)
-        else:
-            synthesise(
-                scratch[axis % 2], bottom.work if axis == last else scratch[1 - axis % 2],
-                weight if axis == last else 0, modes_of(levels, axis), n_modes, span.outer,
-                span.length, inners[axis],
-            )
+        count //= n_modes
+        synthesise(
+            scratch[axis % 2], bottom.work if axis == last else scratch[1 - axis % 2],
+            axis == last, top.weights[bottom - top], modes_of(levels, axis), n_modes,
+            span.outer, span.length, count,
+        )

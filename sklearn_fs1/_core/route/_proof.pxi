@@ -59,17 +59,15 @@ cdef void build_slopes(Proof* proof, const Levels* levels, const Pair* pair) noe
             )
 
 
-cdef inline double add_and_price(
-    vec* flow, const vec* base, const vec* gaps, Py_ssize_t gap_step, Py_ssize_t count
+cdef inline double price_run(
+    const vec* flow, const vec* gaps, Py_ssize_t gap_step, Py_ssize_t count
 ) noexcept nogil:
-    """Add `base` to a run of flows, and return their cost."""
     cdef double total = 0
     cdef vec cost
     cdef Py_ssize_t j, start = 0
     while start < count:
         cost = splat(0)
         for j in range(start, min(start + SUM_LENGTH, count)):
-            flow[j] = flow[j] + base[j]
             cost = cost + gaps[j * gap_step] * magnitude(flow[j])
         total += lane_total(cost)
         start += SUM_LENGTH
@@ -77,11 +75,11 @@ cdef inline double add_and_price(
 
 
 cdef double price_flows(const Levels* levels, vec** flows, Range slabs) noexcept nogil:
-    """Add the finest level's flows to `flows` in some slabs, and return their cost."""
+    """Return the cost of the finest level's `flows` in some slabs."""
     cdef const Level* level = levels.finest
     cdef const Span* span
     cdef Lines run
-    cdef Py_ssize_t line, i, at
+    cdef Py_ssize_t line, i
     cdef double cost = 0
     cdef vec penalty = splat(levels.penalty)
     cdef int axis
@@ -89,23 +87,31 @@ cdef double price_flows(const Levels* levels, vec** flows, Range slabs) noexcept
         span, run = &level.spans[axis], lines_in(level, axis, slabs)
         for line in range(run.lines.first, run.lines.last):
             if axis == levels.n_axes - 1:
-                at = line * span.length
-                cost += add_and_price(
-                    flows[axis] + at, level.flows[axis] + at, span.gaps, 1, span.length
-                )
+                cost += price_run(flows[axis] + line * span.length, span.gaps, 1, span.length)
                 continue
             for i in range(run.places.first, run.places.last):
-                at = (line * span.length + i) * span.inner
-                cost += add_and_price(
-                    flows[axis] + at, level.flows[axis] + at, span.gaps + i, 0, span.inner
+                cost += price_run(
+                    flows[axis] + (line * span.length + i) * span.inner, span.gaps + i, 0,
+                    span.inner,
                 )
     if levels.penalty:
-        axis, at = levels.n_axes, slabs.first * level.slab
-        cost += add_and_price(
-            flows[axis] + at, level.flows[axis] + at, &penalty, 0,
+        cost += price_run(
+            flows[levels.n_axes] + slabs.first * level.slab, &penalty, 0,
             (slabs.last - slabs.first) * level.slab,
         )
     return cost
+
+
+cdef void add_flows(const Levels* levels, vec** flows, Range cells) noexcept nogil:
+    """Add the finest level's own flows to `flows`."""
+    cdef const vec* own
+    cdef vec* total
+    cdef Py_ssize_t j
+    cdef int i
+    for i in range(levels.n_flows):
+        own, total = levels.finest.flows[i], flows[i]
+        for j in range(cells.first, cells.last):
+            total[j] = total[j] + own[j]
 
 
 cdef double estimate_upper(
@@ -120,9 +126,20 @@ cdef double estimate_upper(
         if levels.penalty:
             absorb_residual(level.flows[levels.n_axes], level.work, cells_of(level, band))
     repair(team, levels, proof.flows)
+    # Smoothing saves fewer steps the larger the grid, unless there is a penalty.
+    cdef int _k, n_passes = 0 if level.is_shared or level.n_slabs == 1 else SMOOTHING_PASSES
+    n_passes = n_passes or (levels.penalty > 0)
     bands = claim_bands(team, level)
     for band in range(bands.first, bands.last):
-        sums_of(team, band)[0] = price_flows(levels, proof.flows, band_of(level, band))
+        add_flows(levels, proof.flows, cells_of(level, band))
+        if not n_passes:  # while the band is in cache
+            sums_of(team, band)[0] = price_flows(levels, proof.flows, band_of(level, band))
+    if n_passes:
+        for _k in range(n_passes):
+            smooth_flows(team, levels, proof.flows)
+        meet(team, level)
+        for band in range(bands.first, bands.last):
+            sums_of(team, band)[0] = price_flows(levels, proof.flows, band_of(level, band))
     return tau * team_total(team, level, 0)
 
 

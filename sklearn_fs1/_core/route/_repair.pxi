@@ -140,7 +140,7 @@ cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept n
     cdef vec absorbed
     cdef Py_ssize_t j
     for j in range(cells.first, cells.last):
-        absorbed = only(greater(magnitude(destroyed[j]), splat(0.02) * magnitude(residual[j])), residual[j])
+        absorbed = only(greater(magnitude(destroyed[j]), splat(ABSORBING_SHARE) * magnitude(residual[j])), residual[j])
         destroyed[j], residual[j] = destroyed[j] + absorbed, residual[j] - absorbed
 
 

@@ -18,7 +18,7 @@ from libc.math cimport (
     sin,
     sqrt,
 )
-from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from .._lanes cimport (
@@ -71,6 +71,7 @@ include "_precondition.pxi"
 include "_polish.pxi"
 include "_start.pxi"
 include "_repair.pxi"
+include "_smooth.pxi"
 include "_proof.pxi"
 include "_approach.pxi"
 include "_network.pxi"

@@ -2,32 +2,38 @@
 # They come from a search for the least time on digits, photographs and noise.
 
 # FS-1's epsilon, in gaps of the level that it runs on.
-cdef double EPSILON_PER_GAP = 0.6
+cdef double EPSILON_PER_GAP = 0.7
 
 # The polish converges while the preconditioner times the Laplacian stays below 1. These
-# share that out: to the level polished, each coarser one, and the smoothest modes.
-cdef double FINEST_SHARE = 0.98, COARSE_SHARE = 0.14, SMOOTH_SHARE = 0.7
+# share that out: to the level polished, each coarser one, and the smoothest modes. By
+# power iteration on a thousand random grids, the product was then at most 1.04.
+cdef double FINEST_SHARE = 0.95, COARSE_SHARE = 0.125, SMOOTH_SHARE = 0.55
 cdef double GROUND_MARGIN = 1.03
 # An axis sits out a turn of coarsening if another couples this much more strongly.
 cdef double STIFFER = 2.5
 
 # The step tau, over the flows' root mean square per gap.
-cdef double FINE_STEP = 0.3, COARSE_STEP = 0.6
-cdef double RELAXATION = 1.8
+cdef double FINE_STEP = 0.3, COARSE_STEP = 0.45
+cdef double GROUND_WEIGHT = 0.3  # of destroyed mass, in that mean
+cdef double RELAXATION = 1.7
+cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
 
 # A level whose gaps are this many penalties moves nothing.
 cdef double STILL_GAP = 1.5
+# Every so many steps, cells absorb their residual if they destroy this share of it.
 cdef int STEPS_PER_ABSORPTION = 3
+cdef double ABSORBING_SHARE = 0.2
 
-# Steps before the first check, and per e-fold narrowing of the bounds, on a 8x8 grid.
-cdef double FIRST_STEPS = 8, PACE = 3
+# Steps before the first check, and per e-fold narrowing of the bounds, on an 8x8 grid.
+cdef double FIRST_STEPS = 10, PACE = 3.5
 cdef double PACE_GROWTH = 0.3  # the power of the side by which both grow
-cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4
-cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
+cdef double PENALTY_PACE = 1.5  # and their factor with a penalty
+cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4  # from one check to the next
+cdef int SMOOTHING_PASSES = 2
 
 # Bounds this many `tol` apart prove a value near the lower one, which is often exact.
-cdef double WIDTH_PER_TOL = 1.5
-# From this width on, the finish is faster than the polish.
-cdef double FINISH_WIDTH = 1e-4
-# An arc of the finish is narrow if it can cancel less than this share of a mean deficit.
+cdef double WIDTH_PER_TOL = 1.8
+# From this width over the side on, the finish is faster than the polish.
+cdef double FINISH_WIDTH = 1e-2
+# An arc of the finish is narrow if it cancels less than this share of a mean deficit.
 cdef double NARROW_SHARE = 0.5

@@ -14,10 +14,10 @@ foreach simd, simd_flags : instruction_sets
       route_c,
       c_args: [
         simd_flags,
+        '-O2',
         '-DFS1_SINGLE',
         '-fno-math-errno',
-        '-fno-strict-aliasing',
-        cc.get_supported_arguments('-fpeel-loops', '--param=max-inline-insns-single=5000'),
+        cc.get_supported_arguments('-fpeel-loops', '-fno-inline-functions-called-once', '--param=max-inline-insns-single=5000'),
         '-DPyInit__route=PyInit__route_' + simd,
       ],
       include_directories: '..',
