@@ -27,7 +27,11 @@ def random_grid(rng: Generator) -> tuple[str, Grid]:
     if kind == "even":
         return kind, Grid(shape, 10 ** rng.uniform(-3, 3))
     if kind == "stretched":
-        spacing = [1, rng.choice([3, 100, 300]), *10 ** rng.uniform(0, 2, len(shape) - 2)]
+        spacing = [
+            1,
+            rng.choice([3, 100, 300]),
+            *10 ** rng.uniform(0, 2, len(shape) - 2),
+        ]
         return kind, Grid(shape, rng.permutation(spacing))
     decades = 1 if kind == "uneven" else 3
     gaps = [10 ** rng.uniform(0, decades, n) for n in shape]

@@ -31,9 +31,9 @@ class W1Result:
         plus or minus any `mass_penalty`. ``sum(potential * d)`` is `lower`. It is the
         gradient of the distance in `d`, and is finite on empty cells too.
     flow : tuple of ndarray
-        Per axis, the net mass that goes from cell ``i`` to cell ``i + 1``. Each array is
-        one shorter than the grid along its axis, unless that is periodic. What leaves a
-        cell is ``d + created``. The cost of the flow, with that of `created`, is `upper`.
+        Per axis, the net mass that goes from cell ``i`` to cell ``i + 1``. Each array
+        is one shorter than the grid along its axis, unless that is periodic. What
+        leaves a cell is ``d + created``. The cost of both together is `upper`.
     created : ndarray of shape grid.shape
         The mass made (positive) or destroyed in each cell; 0 without a `mass_penalty`.
 

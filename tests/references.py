@@ -79,7 +79,9 @@ def edge_lengths(grid, axis):
 def exact_w1(u, v, grid=None, mass_penalty=None):
     """Solve for the cheapest flow between neighbouring cells, and to a ground node."""
     grid = grid or Grid(np.shape(u))
-    difference = unit(u) - unit(v) if mass_penalty is None else np.ravel(u) - np.ravel(v)
+    difference = (
+        unit(u) - unit(v) if mass_penalty is None else np.ravel(u) - np.ravel(v)
+    )
     moved = abs(difference).sum()
     if moved == 0:
         return 0.0

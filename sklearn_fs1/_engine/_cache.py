@@ -9,7 +9,7 @@ from .._grid import Grid
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _MOST_BYTES = 2**26
-_LEAST_BYTES = 2**16  # charged for any entry, which also limits their number
+_LEAST_BYTES = 2**18  # charged for any entry, which also limits their number
 _BYTES_PER_POSITION = 24  # a grid's own copy, its coordinate and its gap
 
 _entries: dict[Hashable, tuple[Any, int]] = {}

@@ -1,15 +1,15 @@
 """The proven route beyond one axis: a value between a flow and a potential."""
 
 import math
-from functools import lru_cache
 from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._grid import FloatArray, IndexArray, is_worth_caching
+from .._grid import FloatArray, IndexArray
 from .._input._memory import allocate
 from .._input._options import SolverOptions
+from ._cache import cached, grid_bytes
 from ._instruction_set import route_module
 
 # The columns of the table of outcomes. `error` bounds that of the value, relatively,
@@ -63,9 +63,8 @@ def prove_pairs(
     else:
         useful = n_pairs * n_cells // _LEAST_CELLS_PER_THREAD + 1
         threads = min(n_threads, n_pairs, useful), 1
-    describe = _describe_cached if is_worth_caching(options.grid) else _describe
     n_short = core.solve_pairs(
-        describe(core, options, effort),
+        _describe(core, options, effort),
         X,
         Y,
         rows,
@@ -89,6 +88,7 @@ def _allocate_workspace(n_doubles: int) -> FloatArray:
     )
 
 
+@cached(lambda _problem, _core, options, _effort: 2 * grid_bytes(options.grid))
 def _describe(core: Any, options: SolverOptions, effort: Effort) -> Any:
     """Give the core the axes longer than 1, with gaps in units of the least."""
     grid, penalty = options.grid, options.mass_penalty
@@ -118,7 +118,3 @@ def _describe(core: Any, options: SolverOptions, effort: Effort) -> Any:
         options.max_iter,
         effort,
     )
-
-
-# A callable metric passes the same options for every pair.
-_describe_cached = lru_cache(maxsize=8)(_describe)

@@ -130,13 +130,13 @@ def solve_block(
 
     shape = len(X), len(X if Y is None else Y)
     if Y is None and options.cancel_shared:
-        rows, cols = map(np.ascontiguousarray, np.triu_indices(len(X), 1))
+        rows, cols = np.array(np.triu_indices(len(X), 1), np.intp)
         values, shortfall = solve_pairs(X, X, rows, cols, options, n_threads, cancel)
         matrix = np.zeros(shape)
         matrix[rows, cols] = matrix[cols, rows] = values
         return matrix, shortfall
 
-    rows, cols = np.indices(shape).reshape(2, -1)
+    rows, cols = np.indices(shape, np.intp).reshape(2, -1)
     Y = X if Y is None else Y
     values, shortfall = solve_pairs(X, Y, rows, cols, options, n_threads, cancel)
     return values.reshape(shape), shortfall

@@ -16,7 +16,7 @@ cdef struct Effort:
 
 # What a pair is to reach, in its own units.
 cdef struct Goal:
-    double width  # of the bounds, over the upper one
+    double width  # of the bounds, over the lower one; 0 for the exact value
     double offset  # what a penalty above the extent adds to both
     double limit  # a lower bound past which the value is of no interest
     int max_iter
@@ -28,12 +28,10 @@ cdef struct Progress:
     int n_iter
 
 
-cdef inline bint is_narrow(const Goal* goal, double lower, double upper) noexcept nogil:
-    return upper - lower <= goal.width * (lower + goal.offset)
-
-
 cdef inline bint is_done(const Goal* goal, double lower, double upper) noexcept nogil:
-    return lower > goal.limit or (goal.width > 0 and is_narrow(goal, lower, upper))
+    return lower > goal.limit or (
+        goal.width > 0 and upper - lower <= goal.width * (lower + goal.offset)
+    )
 
 
 cdef void place_workspace(Workspace* ws, Arena* arena) noexcept nogil:
@@ -42,7 +40,9 @@ cdef void place_workspace(Workspace* ws, Arena* arena) noexcept nogil:
     place_proof(&ws.proof, &ws.levels, arena)
     ws.bottom_scratch[0] = ws.start.scalings[0]
     ws.bottom_scratch[1] = ws.start.scalings[1]
-    ws.sums = <double*>take(arena, ws.levels.finest.n_slabs * SUMS_PER_BAND * sizeof(double))
+    ws.sums = <double*>take(
+        arena, ws.levels.finest.n_slabs * SUMS_PER_BAND * sizeof(double)
+    )
 
 
 cdef void tabulate_workspace(Workspace* ws, const Pair* pair) noexcept nogil:
@@ -61,22 +61,16 @@ cdef void tabulate_workspace(Workspace* ws, const Pair* pair) noexcept nogil:
     build_slopes(&ws.proof, &ws.levels, pair)
 
 
-cdef void begin(
-    const Team* team, Workspace* ws, const Pair* pair, const Effort* effort, int max_iter,
-    Progress* progress,
-) noexcept nogil:
-    """Start on a coarse level, and carry the result to the finest, polishing on the way."""
+cdef Level* start_coarse(const Team* team, Workspace* ws, int n_iter) noexcept nogil:
+    """Give a coarse level its first flows and potential, and return that level."""
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
-    cdef int n_steps, n_iter = min(effort.start_iterations, max_iter)
-    cdef double tau = 1
-    load_masses(pair, level, claim_slabs(team, level))
     while level < levels.bottom and level != levels.still:
         sum_pairs(level, level.mass, level[1].mass, claim_coarse_slabs(team, level))
         level += 1
     cdef Range slabs = claim_slabs(team, level)
     cdef Py_ssize_t j
-    if level == levels.still:
+    if level == levels.still:  # FS-1's kernel would be the identity.
         destroy_in_place(levels, level, level.mass, level.flows, slabs)
         for j in range(slabs.first * level.slab, slabs.last * level.slab):
             level.potential[j] = splat(levels.penalty) * level.mass[j] / (
@@ -88,7 +82,18 @@ cdef void begin(
         memset(level.potential, 0, level.size * sizeof(vec))
         memcpy(level.work, level.mass, level.size * sizeof(vec))
         level_out(levels, level.flows)
+    return level
 
+
+cdef Progress begin(
+    const Team* team, Workspace* ws, const Effort* effort, int max_iter
+) noexcept nogil:
+    """Start on a coarse level, and work up to the finest, polishing on the way."""
+    cdef const Levels* levels = &ws.levels
+    cdef int n_steps, n_iter = min(effort.start_iterations, max_iter)
+    cdef Level* level = start_coarse(team, ws, n_iter)
+    cdef Range slabs
+    cdef double tau = 1
     while level > levels.finest:
         n_steps = min(effort.coarse_steps, max_iter - n_iter) if level.is_whole else 0
         if n_steps:
@@ -96,13 +101,22 @@ cdef void begin(
             make_steps(team, levels, level, ws.bottom_scratch, tau, RELAXATION, n_steps)
         n_iter += n_steps
         level -= 1
-        interpolate(
-            levels, level, level[1].potential, level.potential, 0, claim_slabs(team, level)
-        )
-        refine_flows(
-            levels, level, level.mass, 1 / tau, level.flows, claim_coarse_slabs(team, level)
-        )
-    progress.tau, progress.n_iter = choose_tau(team, levels, level, tau), n_iter
+        slabs = claim_slabs(team, level)
+        interpolate(levels, level, level[1].potential, level.potential, 0, slabs)
+        slabs = claim_coarse_slabs(team, level)
+        refine_flows(levels, level, level.mass, 1 / tau, level.flows, slabs)
+    tau = choose_tau(team, levels, level, tau)
+    return Progress(0, INFINITY, INFINITY, tau, n_iter)
+
+
+cdef double check_lower(
+    const Team* team, Workspace* ws, const Pair* pair, double worth, Progress* at
+) noexcept nogil:
+    """Estimate the lower bound, and prove it unless it is below `worth`."""
+    cdef Lower lower = estimate_lower(team, &ws.levels, &ws.proof, pair.is_lattice)
+    if not lower.value < worth:
+        at.lower = prove_lower(team, &ws.levels, &ws.proof, pair, &lower)
+    return lower.value
 
 
 cdef Progress approach(
@@ -112,44 +126,33 @@ cdef Progress approach(
     """Polish until the goal is proven, or until the finish would get there sooner."""
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
-    cdef Proof* proof = &ws.proof
-    cdef Progress at
-    cdef Lower lower
-    begin(team, ws, pair, effort, goal.max_iter, &at)
-    at.upper = INFINITY
+    load_masses(pair, level, claim_slabs(team, level))
+    cdef Progress at = begin(team, ws, effort, goal.max_iter)
     if goal.limit < INFINITY:
-        lower = estimate_lower(team, levels, proof, pair.is_lattice)
-        if lower.value > goal.limit:
-            at.lower = prove_lower(team, levels, proof, pair, &lower)
-            if at.lower > goal.limit:
-                return at
+        check_lower(team, ws, pair, goal.limit, &at)
 
     cdef double side = sqrt(<double>level.size * LANES)
     cdef double narrowest = FINISH_WIDTH / min(max(side, 8), 300)
-    cdef double width, wanted = max(goal.width, narrowest)
-    cdef double folds = log(1e-3 / wanted)
+    cdef double wanted = max(goal.width, narrowest)
     # Half of `max_iter` is kept for the finish.
     cdef int n_steps, last = at.n_iter + <int>min(
         (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 10)
     )
-    cdef bint is_over
-    cdef double relaxation = RELAXATION, least_cost = INFINITY
-    cdef double steps = FIRST_STEPS * max(1 + folds / 3, 0.25)
-    while True:
+    cdef double steps = FIRST_STEPS * max(1 + log(1e-3 / wanted) / 3, 0.25)
+    cdef double relaxation = RELAXATION, least_cost = INFINITY, enough, lower, width
+    while not at.lower > goal.limit:
         n_steps = min(<int>(ws.growth * steps) + 1, last - at.n_iter)
         make_steps(team, levels, level, ws.bottom_scratch, at.tau, relaxation, n_steps)
         if is_interrupted(team, level):
-            return at
+            break
         at.n_iter += n_steps
-        at.cost = estimate_upper(team, levels, proof, at.tau)
-        lower = estimate_lower(team, levels, proof, pair.is_lattice)
-        width = (at.cost - lower.value) / (at.cost + goal.offset)
-        is_over = not width > wanted or at.n_iter >= last
-        if is_over or lower.value > goal.limit:
-            at.lower = prove_lower(team, levels, proof, pair, &lower)
-            if at.lower > goal.limit:
-                return at
-        if not is_over:
+        at.cost = estimate_upper(team, levels, &ws.proof, at.tau)
+        enough = at.cost - wanted * (at.cost + goal.offset)
+        if at.n_iter >= last or not at.cost < INFINITY:
+            enough, last = -INFINITY, at.n_iter
+        lower = check_lower(team, ws, pair, min(enough, goal.limit), &at)
+        width = (at.cost - lower) / (at.cost + goal.offset)
+        if lower < enough:
             steps = PACE * min(max(log(width / wanted), LEAST_FOLDS), MOST_FOLDS)
             # Plain steps converge even where the preconditioner is a third too strong.
             least_cost = min(least_cost, at.cost)
@@ -157,11 +160,14 @@ cdef Progress approach(
                 relaxation = 1
             continue
 
-        at.upper = prove_upper(team, levels, proof, pair, at.tau, at.cost)
-        if is_done(goal, at.lower, at.upper) or at.n_iter >= last or not width < INFINITY:
-            return at
-        if width <= wanted:  # Only rounding stands in the way. Leave it room, if it can.
-            wanted = goal.width - (at.upper - at.lower) / (at.cost + goal.offset) + width
-            wanted, steps = min(wanted, 0.9 * width), PACE * LEAST_FOLDS
-            if not wanted > max(goal.width / 4, narrowest / 4):
-                return at
+        at.upper = prove_upper(team, levels, &ws.proof, pair, at.tau, at.cost)
+        if is_done(goal, at.lower, at.upper) or at.n_iter >= last:
+            break
+        # Only rounding stands in the way. Leave it room, if it needs little.
+        wanted = width + goal.width - (at.upper - at.lower) / (at.cost + goal.offset)
+        wanted, steps = min(wanted, 0.9 * width), PACE * LEAST_FOLDS
+        if not wanted > max(goal.width, narrowest) / 4:
+            break
+    if not at.upper < INFINITY:  # or is not a number
+        at.upper = INFINITY
+    return at

@@ -32,7 +32,7 @@ cdef class Memory:
         return self.arena.used > self.arena.capacity
 
     cdef bint grow(self) noexcept with gil:
-        """Make room for all that was taken, to be taken again; or stop the whole call."""
+        """Make room for all that was taken, to be taken again; or stop the call."""
         cdef double[::1] view
         cdef unsigned int mode = get_float_mode()
         set_float_mode(self.interrupt.caller_mode)

@@ -28,7 +28,7 @@ cdef inline void reach(Network* net, int32_t node, Search* search) noexcept nogi
 cdef inline void look_along(
     Network* net, int32_t tail, Arc arc, int code, Search* search, bint by_flow
 ) noexcept nogil:
-    """Offer an arc's head this way in. Its key is a distance, or minus the arc's flow."""
+    """Offer an arc's head this way in, keyed by distance or by the largest flow."""
     cdef Node* head = &net.nodes[arc.head]
     cdef int64_t key, flow, slack
     if head.state == REACHED:
@@ -61,14 +61,19 @@ cdef inline void look_around(
     cdef int axis
     if node == net.n_cells:
         for cell in range(net.n_cells):
-            look_along(net, node, arc_from_ground(net, cell), FROM_GROUND, search, by_flow)
+            look_along(
+                net, node, arc_from_ground(net, cell), FROM_GROUND, search, by_flow
+            )
         return
     for axis in range(net.n_axes):
-        look_along(net, node, arc_along(net, node, axis, NEXT), 2 * axis, search, by_flow)
         look_along(
-            net, node, arc_along(net, node, axis, PREVIOUS), 2 * axis + 1, search, by_flow
+            net, node, arc_along(net, node, axis, NEXT), 2 * axis, search, by_flow
         )
-    if net.n_nodes > net.n_cells:
+        look_along(
+            net, node, arc_along(net, node, axis, PREVIOUS), 2 * axis + 1, search,
+            by_flow,
+        )
+    if net.has_ground:
         look_along(net, node, arc_to_ground(net, node), TO_GROUND, search, by_flow)
 
 
@@ -112,7 +117,7 @@ cdef void tighten_along_flows(Network* net) noexcept nogil:
     net.n_reached = net.n_seen = net.heap_size = 0
     for node in range(net.n_nodes):
         forget(&net.nodes[node])
-    for root in range(net.n_nodes - 1, -1, -1):  # The ground comes first, and stays put.
+    for root in range(net.n_nodes - 1, -1, -1):  # The ground is first, so stays put.
         node = root if net.nodes[root].state != REACHED else -1
         while node >= 0:
             if node != root:
@@ -144,7 +149,7 @@ cdef bint raise_to_neighbours(Network* net, int way) noexcept nogil:
 
 cdef void make_lipschitz(Network* net) noexcept nogil:
     cdef int32_t cell
-    for cell in range(net.n_cells if net.n_nodes > net.n_cells else 0):
+    for cell in range(net.n_cells if net.has_ground else 0):
         net.nodes[cell].potential = min(
             max(net.nodes[cell].potential, -net.penalty), net.penalty
         )

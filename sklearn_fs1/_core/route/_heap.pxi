@@ -1,4 +1,4 @@
-# A binary heap of a network's nodes by their `distance`, which may fall while they wait.
+# A binary heap of a network's nodes by `distance`, which may fall while they wait.
 
 cdef inline void put(Network* net, int32_t place, Entry entry) noexcept nogil:
     net.heap[place] = entry
@@ -24,7 +24,8 @@ cdef int32_t pop(Network* net) noexcept nogil:
     net.heap_size -= 1
     cdef Entry last = net.heap[net.heap_size]
     while child < net.heap_size:
-        child += child + 1 < net.heap_size and net.heap[child + 1].key < net.heap[child].key
+        if child + 1 < net.heap_size:
+            child += net.heap[child + 1].key < net.heap[child].key
         if net.heap[child].key >= last.key:
             break
         put(net, place, net.heap[child])

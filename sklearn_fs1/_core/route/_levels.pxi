@@ -5,7 +5,7 @@
 # cells at no distance from its last, which change nothing. Every field has room for a
 # slab before and after it, where the neighbouring lanes' cells can be copied.
 #
-# Each level halves one axis of the level before. Once all axes have had their turn the
+# Each level halves one axis of the level before. Once the axes have had their turn the
 # level is *whole*: a coarser copy of the problem. The last level is one slab.
 
 cdef enum:
@@ -83,6 +83,20 @@ cdef inline Range band_of(const Level* level, Py_ssize_t band) noexcept nogil:
     return Range(band * level.band, min((band + 1) * level.band, level.n_slabs))
 
 
+cdef inline Range cells_of(const Level* level, Py_ssize_t band) noexcept nogil:
+    cdef Range slabs = band_of(level, band)
+    return Range(slabs.first * level.slab, slabs.last * level.slab)
+
+
+cdef inline const real* lane_at(
+    const Level* level, const vec* field, Py_ssize_t place
+) noexcept nogil:
+    """Find a place's section in a field. Its cells are LANES apart."""
+    return (
+        <const real*>&field[place % level.n_slabs * level.slab] + place // level.n_slabs
+    )
+
+
 cdef inline vec lane_numbers() noexcept nogil:
     cdef vec numbers = splat(0)
     cdef int i
@@ -138,11 +152,13 @@ cdef Level* halve(Level* fine, int halved, int n_axes) noexcept nogil:
         coarse.spans[axis].length = fine.spans[axis].length
     coarse.spans[halved].length = (fine.spans[halved].length + 1) // 2
     # A Laplacian's weights fall with the square of the cells' width.
-    cdef double change = (<double>coarse.spans[halved].length / fine.spans[halved].length) ** 2
+    cdef double softening = width_of(coarse, fine, halved) ** 2
     for axis in range(n_axes):
-        coarse.spans[axis].rate = (
-            fine.spans[axis].rate * (change if axis == halved else 1) / (1 if halved else change)
-        )
+        coarse.spans[axis].rate = fine.spans[axis].rate
+        if axis and halved == 0:
+            coarse.spans[axis].rate *= softening
+        elif axis and axis == halved:
+            coarse.spans[axis].rate /= softening
     fine.halved, coarse.is_whole = halved, False
     measure_level(coarse, n_axes)
     return coarse
@@ -156,7 +172,7 @@ cdef inline double width_of(
 
 
 cdef double rate_of(const Axis* axis, const Axis* first) noexcept nogil:
-    """Step further on shorter edges, but never so little that the first axis is stiffer."""
+    """Step further on shorter edges, but so that the first axis is coarsened last."""
     if axis.mean_gap == first.mean_gap or not axis.mean_gap or not first.mean_gap:
         return 1
     cdef double least = (<double>axis.length / first.length) ** 2
@@ -175,6 +191,7 @@ cdef double greatest_rate(const Level* level, int n_axes) noexcept nogil:
 cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     cdef Level* level = levels.finest
     cdef Py_ssize_t length
+    cdef double relative_gap
     cdef int axis, n_axes = pair.n_axes
     levels.n_axes, levels.n_flows = n_axes, n_axes + (pair.penalty > 0)
     levels.penalty = pair.penalty
@@ -186,9 +203,8 @@ cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
 
     for axis in range(n_axes):
         level.spans[axis].rate = rate_of(pair.axes[axis], pair.axes[0])
-        levels.mobility[axis] = max(
-            level.spans[axis].rate * pair.axes[axis].mean_gap / (pair.axes[0].mean_gap or 1), 1
-        )
+        relative_gap = pair.axes[axis].mean_gap / (pair.axes[0].mean_gap or 1)
+        levels.mobility[axis] = max(level.spans[axis].rate * relative_gap, 1)
 
     # Only the axes that couple their cells most strongly are halved in a turn.
     cdef const Level* whole
@@ -224,104 +240,14 @@ cdef void place_levels(Levels* levels, Arena* arena) noexcept nogil:
             level.spans[i].gaps = <vec*>take(arena, level.spans[i].length * sizeof(vec))
         if level.is_whole:
             level.limits = <vec*>take(arena, level.line * sizeof(vec))
-            level.weights = <real*>take(arena, (levels.bottom - level + 1) * sizeof(real))
+            level.weights = <real*>take(
+                arena, (levels.bottom - level + 1) * sizeof(real)
+            )
             level.gains = <vec*>take(arena, levels.bottom.size * sizeof(vec))
         if level < levels.bottom:
             length = level.spans[level.halved].length
             level.from_coarse = <TwoTaps*>take(arena, length * sizeof(TwoTaps))
-            level.from_fine = <FourTaps*>take(arena, (length + 1) // 2 * sizeof(FourTaps))
-        level += 1
-
-
-# To multiples of a positive `quantum`, after adding a share of it.
-cdef struct Rounding:
-    double quantum, share
-
-
-cdef inline double rounded(double gap, Rounding rounding) noexcept nogil:
-    if gap >= rounding.quantum * 2.0**52:
-        return gap
-    return <int64_t>(gap / rounding.quantum + rounding.share) * rounding.quantum
-
-
-cdef void spread_gaps(
-    const Axis* axis, const Span* span, bint is_cut, Rounding rounding, vec* out
-) noexcept nogil:
-    """Put an axis's gaps in vectors, with the padding before the closing one."""
-    cdef Py_ssize_t k, step, last = axis.length - 1
-    cdef double gap
-    cdef int segment
-    for segment in range(LANES if is_cut else 1):
-        for step in range(span.length):
-            k = segment * span.length + step
-            gap = axis.gaps[k] if k < last else 0
-            if step == span.length - 1 and (segment == LANES - 1 or not is_cut):
-                gap = axis.gaps[last]
-            if is_cut:
-                (<real*>&out[step])[segment] = rounded(gap, rounding)
-            else:
-                out[step] = splat(rounded(gap, rounding))
-
-
-cdef void coarsen_gaps(Level* fine, int n_axes) noexcept nogil:
-    """Give the next level the gaps between the centres of its cells."""
-    cdef const Span* span
-    cdef vec* coarse
-    cdef vec inside, beyond
-    cdef Py_ssize_t j
-    cdef int axis
-    for axis in range(n_axes):
-        span, coarse = &fine.spans[axis], fine[1].spans[axis].gaps
-        if axis != fine.halved:
-            memcpy(coarse, span.gaps, span.length * sizeof(vec))
-            continue
-        beyond = rotate(span.gaps[0], -1)
-        for j in range(fine[1].spans[axis].length - 1, -1, -1):
-            inside = span.gaps[2 * j] if 2 * j + 1 < span.length else splat(0)
-            coarse[j] = (
-                span.gaps[min(2 * j + 1, span.length - 1)]
-                + (inside + beyond) * splat(0.5)
+            level.from_fine = <FourTaps*>take(
+                arena, (length + 1) // 2 * sizeof(FourTaps)
             )
-            beyond = inside
-
-
-cdef void fill_gaps(Levels* levels, const Pair* pair) noexcept nogil:
-    cdef Level* level = levels.finest
-    cdef int i
-    for i in range(pair.n_axes):
-        spread_gaps(pair.axes[i], &level.spans[i], i == 0, Rounding(0, 0), level.spans[i].gaps)
-    level.gap = pair.axes[0].mean_gap or pair.extent
-    while level < levels.bottom:
-        coarsen_gaps(level, levels.n_axes)
         level += 1
-        level.gap = levels.finest.gap * width_of(level, levels.finest, 0)
-
-    levels.still = NULL
-    while levels.penalty and level >= levels.finest:
-        if level.is_whole and level.gap >= STILL_GAP * levels.penalty * greatest_rate(level, levels.n_axes):
-            levels.still = level
-        level -= 1
-
-
-cdef void load_masses(const Pair* pair, const Level* level, Range slabs) noexcept nogil:
-    """Write `level.mass` from the pair."""
-    cdef Pair own = pair[0]  # a copy, which the stores below cannot change
-    cdef Py_ssize_t step, place, start, c, slab = level.slab
-    cdef real* masses
-    cdef int segment
-    for step in range(slabs.first, slabs.last):
-        for segment in range(LANES):
-            place = segment * level.n_slabs + step
-            masses = <real*>&level.mass[step * slab] + segment
-            if place < own.axes[0].length:
-                start = place_offset(&own, place)
-                for c in range(slab):
-                    masses[c * LANES] = mass_at(&own, start + own.section[c])
-            else:
-                for c in range(slab):
-                    masses[c * LANES] = 0
-
-
-cdef inline Range cells_of(const Level* level, Py_ssize_t band) noexcept nogil:
-    cdef Range slabs = band_of(level, band)
-    return Range(slabs.first * level.slab, slabs.last * level.slab)

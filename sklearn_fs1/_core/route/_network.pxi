@@ -35,6 +35,7 @@ cdef struct Network:
     int64_t* flows[MOST_AXES + 1]  # to the next cell on each axis, and to the ground
     int32_t* positions[MOST_AXES]  # of each cell, as an index into `links`
     Link* links
+    bint has_ground
     int64_t penalty
     double per_gap, per_mass  # integers per unit of the pair
 
@@ -97,8 +98,9 @@ cdef inline void send(Network* net, int32_t tail, Arc arc, int64_t mass) noexcep
 cdef void place_network(Network* net, const Pair* pair, Arena* arena) noexcept nogil:
     cdef size_t n_links = 0, n_cells = pair.axes[0].length * pair.section_size
     cdef int axis
-    net.n_axes, net.n_flows = pair.n_axes, pair.n_axes + (pair.penalty > 0)
-    net.n_cells, net.n_nodes = n_cells, n_cells + (pair.penalty > 0)
+    net.has_ground = pair.penalty > 0
+    net.n_axes, net.n_flows = pair.n_axes, pair.n_axes + net.has_ground
+    net.n_cells, net.n_nodes = n_cells, n_cells + net.has_ground
     for axis in range(pair.n_axes):
         n_links += pair.axes[axis].length
         net.positions[axis] = <int32_t*>take(arena, n_cells * sizeof(int32_t))
@@ -124,7 +126,9 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
         stride, last = stride // axis.length, axis.length - 1
         for k in range(last + 1):
             link = &net.links[first + k]
-            link.offset[NEXT] = stride if k < last else -last * stride * axis.is_periodic
+            link.offset[NEXT] = (
+                stride if k < last else -last * stride * axis.is_periodic
+            )
             link.gap[NEXT] = 0
             if link.offset[NEXT]:
                 link.gap[NEXT] = <int64_t>(axis.gaps[k] * net.per_gap + 0.5)
@@ -205,7 +209,7 @@ cdef inline bint is_worth_crossing(
     const Network* net, int32_t tail, Arc arc
 ) noexcept nogil:
     """Tell whether an arc exists, and beats the way through the ground."""
-    return arc.head != tail and (arc.gap <= 2 * net.penalty or net.n_nodes == net.n_cells)
+    return arc.head != tail and (arc.gap <= 2 * net.penalty or not net.has_ground)
 
 
 cdef void adopt_potential(
@@ -234,7 +238,7 @@ cdef void settle(Network* net) noexcept nogil:
             if arc.head < cell and is_worth_crossing(net, cell, arc):
                 send(net, cell, arc, net.nodes[cell].excess)
                 break
-        if net.n_nodes > net.n_cells:
+        if net.has_ground:
             send(net, cell, arc_to_ground(net, cell), net.nodes[cell].excess)
 
 
@@ -273,8 +277,8 @@ cdef double cost_of(const Network* net, const Pair* pair) noexcept nogil:
 
 
 cdef inline int64_t zero_level(const Network* net) noexcept nogil:
-    """Return the potential that counts as 0: the ground's, or else the middle cell's."""
-    return net.nodes[net.n_cells if net.n_nodes > net.n_cells else net.n_cells // 2].potential
+    """Return the potential that counts as 0: the ground's, or a middle cell's."""
+    return net.nodes[net.n_cells if net.has_ground else net.n_cells // 2].potential
 
 
 cdef double value_of(const Network* net, const Pair* pair) noexcept nogil:

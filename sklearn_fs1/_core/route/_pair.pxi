@@ -26,6 +26,7 @@ cdef struct Axis:
 cdef struct Pair:
     const double* u
     const double* v
+    Py_ssize_t n_grid_cells
     int n_grid_axes, n_axes
     Axis* grid_axes
     Axis* axes[MOST_AXES]  # those solved, in the order of `order_axes`
@@ -83,7 +84,7 @@ cdef inline Moved scan_row(
 
 
 cdef Moved scan(Pair* pair, int axis, Py_ssize_t offset) noexcept nogil:
-    """Weigh the slices from `axis` on, in the block of cells that starts at `offset`."""
+    """Weigh the slices from `axis` on, in the block that starts at `offset`."""
     cdef Axis* along = &pair.grid_axes[axis]
     cdef Moved block, moved = Moved(0, 0)
     cdef Py_ssize_t i, start
@@ -203,7 +204,7 @@ cdef void order_axes(Pair* pair) noexcept nogil:
         axis = pair.axes[pair.n_axes]
         pair.section[0] += axis.kept[0] * axis.grid.stride
     cdef Py_ssize_t enough = min(pair.axes[0].length, AMPLE_LENGTH)
-    # The first axis is coarsened last, so it should be the one that is hardest to cross.
+    # The first axis is coarsened last, so it should be the hardest to cross.
     for i in range(1, pair.n_axes):
         axis = pair.axes[i]
         if 2 * axis.length > enough and (
@@ -212,8 +213,9 @@ cdef void order_axes(Pair* pair) noexcept nogil:
             pair.axes[0], pair.axes[i] = axis, pair.axes[0]
     # The last is the innermost loop, which should be long.
     for i in range(1, pair.n_axes - 1):
-        if pair.axes[i].length > pair.axes[pair.n_axes - 1].length:
-            pair.axes[i], pair.axes[pair.n_axes - 1] = pair.axes[pair.n_axes - 1], pair.axes[i]
+        axis = pair.axes[pair.n_axes - 1]
+        if pair.axes[i].length > axis.length:
+            pair.axes[pair.n_axes - 1], pair.axes[i] = pair.axes[i], axis
 
     cdef Py_ssize_t k, c
     for i in range(pair.n_axes - 1, 0, -1):
@@ -255,6 +257,6 @@ cdef void reduce_grid(Pair* pair, double penalty, bint is_lattice) noexcept nogi
         axis = pair.axes[i]
         for k in range(axis.length):
             axis.gaps[k] /= pair.unit
-        axis.mean_gap = axis.mean_gap / pair.unit
+        axis.mean_gap /= pair.unit
         if not axis.is_periodic:
             axis.gaps[axis.length - 1] = OPEN

@@ -61,7 +61,7 @@ cdef inline void apply_change(
 cdef inline void move_potential(
     const Levels* levels, const Level* level, real factor, Range slabs
 ) noexcept nogil:
-    """Finish the preconditioner, and step `potential`; leave f + 2 * change in `work`."""
+    """Finish B, step `potential`, and leave f + 2 * change in `work`."""
     cdef vec* work = level.work
     cdef vec* potential = level.potential
     cdef const vec* near
@@ -104,7 +104,9 @@ cdef void move_middle_flows(
         rate = splat(span.rate)
         for line in range(slabs.first * span.outer, slabs.last * span.outer):
             for i in range(span.length - 1 + levels.is_periodic[axis]):
-                start, limit = (line * span.length + i) * span.inner, rate * span.gaps[i]
+                start, limit = (
+                    (line * span.length + i) * span.inner, rate * span.gaps[i]
+                )
                 ahead = span.inner * (1 if i + 1 < span.length else -i)
                 for j in range(start, start + span.inner):
                     drop = rate * (f[j] - f[j + ahead])
@@ -145,7 +147,9 @@ cdef inline void move_flows(
             for i in range(end):
                 there = f[i + 1]
                 down[i] = moved_flow(down[i], here - f[i + slab], gap, relaxation)
-                along[i] = moved_flow(along[i], rate * (here - there), limits[i], relaxation)
+                along[i] = moved_flow(
+                    along[i], rate * (here - there), limits[i], relaxation
+                )
                 here = there
             down[end] = moved_flow(down[end], here - f[end + slab], gap, relaxation)
             if levels.is_periodic[last]:
@@ -162,7 +166,10 @@ cdef inline void step(
     const Team* team, const Levels* levels, Level* top, vec** scratch, real per_tau,
     real relaxation, bint absorbs,
 ) noexcept nogil:
-    """Make one step on a whole level. `scratch` is two fields of the last level."""
+    """Make one step on a whole level. `scratch` is two fields of the last level.
+
+    With a penalty, a step that follows a plain one first `absorbs` some residual.
+    """
     cdef Level* level = top
     cdef Py_ssize_t band
     cdef Range bands = claim_bands(team, top)
@@ -200,7 +207,10 @@ cdef void make_steps(
         is_plain = k + PLAIN_STEPS >= count or (
             levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
-        step(team, levels, top, scratch, 1 / tau, 1 if is_plain else relaxation, was_plain)
+        step(
+            team, levels, top, scratch, 1 / tau, 1 if is_plain else relaxation,
+            was_plain,
+        )
         was_plain = is_plain and k + PLAIN_STEPS < count
         if is_interrupted(team, top):
             return
@@ -221,9 +231,10 @@ cdef double choose_tau(
             squares = splat(0)
             for j in range(cells.first, cells.last):
                 squares = squares + level.flows[i][j] * level.flows[i][j]
-            total += lane_total(squares) / (
-                levels.mobility[i] ** 2 if i < levels.n_axes else level.ground_rate / GROUND_WEIGHT
-            )
+            if i < levels.n_axes:
+                total += lane_total(squares) / levels.mobility[i] ** 2
+            else:
+                total += lane_total(squares) * GROUND_WEIGHT / level.ground_rate
         sums_of(team, band)[0] = total
     total = team_total(team, level, 0) / (level.size * LANES * levels.n_axes)
     cdef double ratio = sqrt(total) / level.gap

@@ -1,6 +1,6 @@
 # Flows that move a given mass exactly, by halving.
 #
-# Sum the mass over pairs of cells, move those sums on the next level, share that level's
+# Sum the mass over pairs of cells, move those sums on the next level, share its
 # flows out evenly, and balance each pair across its own edge. That repairs what the
 # polish leaves unmoved, and carries a coarse solution to the next finer level.
 
@@ -57,7 +57,8 @@ cdef inline void balance_line(
 
 
 cdef void refine_flows(
-    const Levels* levels, const Level* level, const vec* mass, real per_tau, vec** flows,
+    const Levels* levels, const Level* level, const vec* mass, real per_tau,
+    vec** flows,
     Range slabs,
 ) noexcept nogil:
     """From some slabs of the next level's flows, write `flows` that move `mass`."""
@@ -101,7 +102,8 @@ cdef void level_out(const Levels* levels, vec** flows) noexcept nogil:
         span = &level.spans[axis]
         for line in range(span.outer):
             for j in range(span.inner):
-                start, mean, flow = line * span.length * span.inner + j, splat(0), splat(0)
+                start = line * span.length * span.inner + j
+                mean = flow = splat(0)
                 for i in range(span.length):
                     mean = mean + left[start + i * span.inner]
                 mean = mean * splat(1.0 / span.length)
@@ -115,7 +117,8 @@ cdef void level_out(const Levels* levels, vec** flows) noexcept nogil:
     cdef vec across = splat(0), rest = splat(lane_total(left[0]) / LANES)
     mean = left[0] - rest
     for i in range(LANES - 1):
-        across = across + only(greater(lane_numbers(), splat(i - 1)), splat(lane(mean, i)))
+        flow = splat(lane(mean, i))
+        across = across + only(greater(lane_numbers(), splat(i - 1)), flow)
     across = only(greater(splat(LANES - 1), lane_numbers()), across)
     for j in range(level.size):
         flows[0][j] = across
@@ -136,16 +139,17 @@ cdef void destroy_in_place(
 
 
 cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept nogil:
-    """Where mass is made or destroyed anyway, a little more or less is the best repair."""
-    cdef vec absorbed
+    """Where mass is made or destroyed anyway, a little more is the best repair."""
+    cdef vec absorbed, least
     cdef Py_ssize_t j
     for j in range(cells.first, cells.last):
-        absorbed = only(greater(magnitude(destroyed[j]), splat(ABSORBING_SHARE) * magnitude(residual[j])), residual[j])
+        least = splat(ABSORBING_SHARE) * magnitude(residual[j])
+        absorbed = only(greater(magnitude(destroyed[j]), least), residual[j])
         destroyed[j], residual[j] = destroyed[j] + absorbed, residual[j] - absorbed
 
 
 cdef void repair(const Team* team, const Levels* levels, vec** flows) noexcept nogil:
-    """Write `flows` that move the finest level's `work`. The other levels are scratch."""
+    """Write `flows` that move the finest level's `work`. Other levels are scratch."""
     cdef Level* level = levels.finest
     while level < levels.bottom and level != levels.still:
         sum_pairs(level, level.work, level[1].work, claim_coarse_slabs(team, level))

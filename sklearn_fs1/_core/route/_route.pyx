@@ -63,20 +63,34 @@ cdef extern from "_extras.h" nogil:
 include "../_interrupt.pxi"
 include "_tuning.pxi"
 include "_arena.pxi"
+
+# The pair, and its place in vectors and threads
 include "_pair.pxi"
 include "_levels.pxi"
+include "_load.pxi"
 include "_team.pxi"
+
+# The start and the polish, in float32
 include "_sweeps.pxi"
+include "_start.pxi"
+include "_transfer.pxi"
+include "_modes.pxi"
 include "_precondition.pxi"
 include "_polish.pxi"
-include "_start.pxi"
+
+# The bounds
 include "_repair.pxi"
 include "_smooth.pxi"
 include "_proof.pxi"
+include "_upper.pxi"
+include "_lower.pxi"
 include "_approach.pxi"
+
+# The finish, in integers
 include "_network.pxi"
 include "_heap.pxi"
 include "_finish.pxi"
+
 include "_export.pxi"
 include "_solver.pxi"
 
@@ -145,10 +159,11 @@ cdef void work(Solver solver, Batch* batch) noexcept nogil:
         if first >= last:
             break
         for k in range(first, last):
-            if not solver.interrupt.raised and not solver.solve(
+            if not solver.interrupt.raised and solver.solve(
                 batch.X + batch.rows[k] * n_cells, batch.Y + batch.cols[k] * n_cells,
                 batch.limits[k] if batch.limits else INFINITY, &batch.outcomes[k],
-                batch.potentials + k * n_cells if batch.potentials else NULL, batch.flows,
+                batch.potentials + k * n_cells if batch.potentials else NULL,
+                batch.flows,
             ):
                 fetch_add(&batch.n_short, 1)
         fetch_add(&batch.n_done, last - first)

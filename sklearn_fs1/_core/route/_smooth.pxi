@@ -38,7 +38,9 @@ cdef inline void smooth_triangle(
     flow[0], here[0], there[0] = flow[0] - amount, here[0] + amount, there[0] - amount
 
 
-cdef void smooth_slab(const Levels* levels, vec** flows, Py_ssize_t step) noexcept nogil:
+cdef void smooth_slab(
+    const Levels* levels, vec** flows, Py_ssize_t step
+) noexcept nogil:
     """Treat the loops in a slab of the finest level, and those that join the next."""
     cdef const Level* level = levels.finest
     cdef const vec* gaps = level.spans[levels.n_axes - 1].gaps
@@ -51,10 +53,14 @@ cdef void smooth_slab(const Levels* levels, vec** flows, Py_ssize_t step) noexce
     cdef bint has_next = level.n_slabs > 1
     while at < (step + 1) * slab:
         if has_next:
-            smooth_squares(down + at, along + at, along + at + slab, gap, gaps, level.line)
+            smooth_squares(
+                down + at, along + at, along + at + slab, gap, gaps, level.line
+            )
         if has_next and levels.penalty:
             for i in range(at, at + level.line):
-                smooth_triangle(down + i, destroyed + i, destroyed + i + slab, gap, detour)
+                smooth_triangle(
+                    down + i, destroyed + i, destroyed + i + slab, gap, detour
+                )
         if levels.penalty:
             for i in range(at, at + level.line - 1):
                 smooth_triangle(

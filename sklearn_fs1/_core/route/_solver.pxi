@@ -4,6 +4,16 @@
 cdef struct Outcome:
     double value, lower, upper, error, n_iter, n_rounds
 
+cdef Goal goal_of(
+    double tol, double limit, int max_iter, const Units* units
+) noexcept nogil:
+    return Goal(
+        WIDTH_PER_TOL * tol / (1 + tol) if tol > 1e-13 else 0,
+        units.offset / units.mass / units.length,
+        (limit * (1 + 1e-9) - units.offset) / units.mass / units.length,
+        max_iter,
+    )
+
 
 @cython.final
 cdef class Problem:
@@ -20,7 +30,8 @@ cdef class Problem:
     def __cinit__(self, shape, gaps, unit, is_lattice, penalty, tol, max_iter, effort):
         if not 2 <= len(shape) <= MOST_AXES or len(gaps) != sum(shape):
             raise ValueError("The route needs 2 to 32 axes, and a gap after each cell.")
-        self.shape, self.gaps, self.unit, self.is_lattice = shape, gaps, unit, is_lattice
+        self.shape, self.gaps = shape, gaps
+        self.unit, self.is_lattice = unit, is_lattice
         self.penalty, self.tol, self.max_iter = penalty, tol, max_iter
         self.effort.start_iterations, self.effort.coarse_steps = effort[:2]
         self.effort.steps_per_side, self.effort.patience = effort[2:]
@@ -42,7 +53,8 @@ cdef class Solver:
         Network net
 
     def __cinit__(
-        self, Problem problem, allocate, Interrupt interrupt, Solver previous, int n_threads
+        self, Problem problem, allocate, Interrupt interrupt, Solver previous,
+        int n_threads,
     ):
         self.problem, self.interrupt, self.previous = problem, interrupt, previous
         self.n_threads = n_threads
@@ -77,8 +89,11 @@ cdef class Solver:
             if not self.pair_memory.is_short():
                 self.pair.grid_axes[i] = axis
             frexp(length, &n_halvings)
-            stride, longest, n_levels = stride * length, max(longest, length), n_levels + n_halvings
-        self.pair.section = <Py_ssize_t*>take(arena, 2 * stride // min(longest, AMPLE_LENGTH) * sizeof(Py_ssize_t))
+            n_levels += n_halvings
+            stride, longest = stride * length, max(longest, length)
+        self.pair.n_grid_cells = stride
+        length = 2 * stride // min(longest, AMPLE_LENGTH)  # see `order_axes`
+        self.pair.section = <Py_ssize_t*>take(arena, length * sizeof(Py_ssize_t))
         self.workspace.levels.finest = <Level*>take(arena, n_levels * sizeof(Level))
 
     cdef bint prepare_polish(self) noexcept nogil:
@@ -110,7 +125,8 @@ cdef class Solver:
         cdef Team team
         cdef unsigned int mode = get_float_mode()
         team.rank, team.size, team.sums = rank, size, self.workspace.sums
-        team.interrupt, team.sees_signals = <void*>self.interrupt, self.is_caller and not rank
+        team.interrupt = <void*>self.interrupt
+        team.sees_signals = self.is_caller and rank == 0
         if rank:
             set_float_mode(FLUSH_SUBNORMALS)
         cdef Progress found = approach(
@@ -130,9 +146,10 @@ cdef class Solver:
 
     cdef double settled_cost(self, double tau) noexcept nogil:
         """Balance the proof's flows exactly in the network, and return their cost."""
-        adopt_flows(
-            &self.net, &self.pair, self.workspace.levels.finest, self.workspace.proof.flows, tau
-        )
+        cdef Workspace* ws = &self.workspace
+        if not self.prepare_network():
+            return INFINITY
+        adopt_flows(&self.net, &self.pair, ws.levels.finest, ws.proof.flows, tau)
         settle(&self.net)
         if self.pair.penalty == self.pair.extent:  # The true penalty may be far higher.
             move_rather_than_remake(&self.net)
@@ -140,18 +157,17 @@ cdef class Solver:
         return cost_of(&self.net, &self.pair)
 
     cdef Rounds finish(self, const Goal* goal, Progress* at) noexcept nogil:
-        """Make rounds until they are exact, or the potential meets the polish's flow."""
+        """Make rounds until they are exact, or the potential nears the upper bound."""
         cdef Network* net = &self.net
         cdef Level* level = self.workspace.levels.finest
-        cdef const Proof* proof = &self.workspace.proof
         adopt_flows(net, &self.pair, level, level.flows, at.tau)
-        adopt_potential(net, &self.pair, level, proof)
-        if not has_whole_heights(proof, &self.pair):
+        adopt_potential(net, &self.pair, level, &self.workspace.proof)
+        if not self.workspace.proof.is_whole:
             tighten_along_flows(net)
             make_lipschitz(net)
         cancel_slack_flows(net, False)
 
-        cdef Rounds rounds = Rounds(0, 0, -1, value_of(net, &self.pair) if goal.width or goal.limit < INFINITY else 0)
+        cdef Rounds rounds = Rounds(0, 0, -1, value_of(net, &self.pair))
         while at.n_iter + rounds.count < goal.max_iter and not self.interrupt.raised:
             if is_done(goal, rounds.value, at.upper):
                 rounds.value = value_of(net, &self.pair)
@@ -160,87 +176,67 @@ cdef class Solver:
             if not make_round(net, &rounds, self.problem.effort.patience):
                 at.upper = cost_of(net, &self.pair)
                 break
-            if self.is_caller:
-                self.interrupt.count(16 * <Py_ssize_t>net.n_nodes)
+            self.count(16 * <Py_ssize_t>net.n_nodes)
         at.lower = value_of(net, &self.pair)
         return rounds
+
+    cdef inline void count(self, Py_ssize_t work) noexcept nogil:
+        if self.is_caller:
+            self.interrupt.count(work)
 
     cdef bint solve(
         self, const double* u, const double* v, double limit, Outcome* outcome,
         double* potential, double* flows,
     ) noexcept nogil:
-        """Fill the outcome, and the arrays that are given. Tell if the goal was met."""
+        """Fill the outcome, and the arrays that are given. Tell if it fell short."""
         cdef Pair* pair = &self.pair
         cdef double penalty = self.problem.penalty, tol = self.problem.tol
         memset(outcome, 0, sizeof(Outcome))
-        if self.is_caller:
-            self.interrupt.count(pair.grid_axes[0].grid.length * pair.grid_axes[0].grid.stride)
+        self.count(pair.n_grid_cells)
         pair.u, pair.v = u, v
         if not weigh(pair, penalty > 0):
-            return True
+            return False
         reduce_grid(pair, penalty / self.problem.unit, self.problem.is_lattice)
         if pair.has_new_shape and not self.prepare_polish():
-            return True
+            return False
 
-        cdef double length_unit = self.problem.unit * pair.unit
-        cdef double mass_unit = fabs(pair.mass_unit), excess_penalty = 0
-        if pair.penalty == pair.extent:
-            excess_penalty = max(penalty - pair.extent * length_unit, 0)
-        cdef double offset = excess_penalty * fabs(pair.net_mass)
-        cdef Goal goal = Goal(
-            WIDTH_PER_TOL * tol / (1 + tol) if tol > 1e-13 else 0, offset / mass_unit / length_unit,
-            (limit * (1 + 1e-9) - offset) / mass_unit / length_unit, self.problem.max_iter,
-        )
-        cdef Progress at
+        cdef Units units = units_of(pair, self.problem.unit, penalty)
+        cdef Goal goal = goal_of(tol, limit, self.problem.max_iter, &units)
         cdef Rounds rounds = Rounds(0, 0, -1, 0)
         cdef const Network* finished = NULL
+        cdef Progress at
         self.polish(&goal, &at)
-        if not at.upper < INFINITY:
-            at.upper = INFINITY
-        if self.interrupt.raised:
-            return True
-        if not is_done(&goal, at.lower, at.upper):
-            if not self.prepare_network():
-                return True
+        if not self.interrupt.raised and not is_done(&goal, at.lower, at.upper):
             if goal.width and not at.upper - at.cost < goal.width * at.cost / 8:
                 at.upper = self.settled_cost(at.tau)  # needs no allowance for rounding
-            if not is_done(&goal, at.lower, at.upper):
+            if not is_done(&goal, at.lower, at.upper) and self.prepare_network():
                 rounds, finished = self.finish(&goal, &at), &self.net
-        if at.lower > goal.limit:
+        if self.interrupt.raised or at.lower > goal.limit:
             outcome.value = INFINITY
-            return True
+            return False
 
         cdef bint is_exact = rounds.excess == 0
-        cdef bint is_met = is_exact or is_done(&goal, at.lower, at.upper)
+        cdef bint is_short = not is_exact and not is_done(&goal, at.lower, at.upper)
+        # The value nearest to the lower bound that is within `tol` of the upper one.
         cdef double value = at.upper
         if not is_exact:
-            if is_met:
-                value = max(at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset))
-            if flows or not is_met:
-                if not self.prepare_network():
-                    return True
-                at.upper = self.settled_cost(at.tau)
-                value = min(value, at.upper)
-            if not is_met:
-                value = (max(at.lower, 0) + at.upper) / 2
-        if at.lower < 0 and not is_exact and not offset:
+            value = max(at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset))
+        if is_short or (flows and not is_exact):
+            at.upper = self.settled_cost(at.tau)
+            if self.interrupt.raised:
+                return False
+        if is_short and at.lower < 0 and not units.offset:
             at.lower, potential = 0, NULL  # A constant does better.
-        outcome.lower = at.lower * mass_unit * length_unit + offset
-        outcome.upper = at.upper * mass_unit * length_unit + offset
-        outcome.value = value * mass_unit * length_unit + offset
-        outcome.n_iter, outcome.n_rounds = at.n_iter, rounds.count
-        if not is_met:
-            outcome.error = (outcome.upper - outcome.lower) / (2 * max(outcome.lower, 0))
+        value = (max(at.lower, 0) + at.upper) / 2 if is_short else min(value, at.upper)
 
+        outcome.value = as_distance(value, &units)
+        outcome.lower = as_distance(at.lower, &units)
+        outcome.upper = as_distance(at.upper, &units)
+        outcome.n_iter, outcome.n_rounds = at.n_iter, rounds.count
+        if is_short:
+            outcome.error = (outcome.upper - outcome.lower) / max(2 * outcome.lower, 0)
         if potential:
-            export_potential(
-                pair, self.workspace.levels.finest, &self.workspace.proof, finished,
-                Affine(
-                    copysign(length_unit, pair.mass_unit),
-                    copysign(excess_penalty, pair.net_mass) if pair.net_mass else 0,
-                ),
-                potential,
-            )
+            export_potential(pair, &self.workspace, finished, &units, potential)
         if flows:
             export_flows(pair, &self.net, flows)
-        return is_met
+        return is_short

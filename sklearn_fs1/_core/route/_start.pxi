@@ -57,13 +57,15 @@ cdef void sweep_both_ways(
         sweep_first_axis(level, &start.kernel, x, q, across, BACKWARD, False)
     else:
         sweep_other_axis(level, &start.kernel, axis, wraps, x, p, slabs, FORWARD, False)
-        sweep_other_axis(level, &start.kernel, axis, wraps, x, q, slabs, BACKWARD, False)
+        sweep_other_axis(
+            level, &start.kernel, axis, wraps, x, q, slabs, BACKWARD, False
+        )
 
 
 cdef const vec* multiply(
     const Start* start, const Levels* levels, int side, int first, int last
 ) noexcept nogil:
-    """Apply the kernel along some axes to a side's scaling; return where that now is."""
+    """Apply the kernel along some axes to a side's scaling, and return the result."""
     cdef const vec* x = start.scalings[side]
     cdef const vec* p = start.recursions[side][FORWARD]
     cdef const vec* q = start.recursions[side][BACKWARD]
@@ -83,6 +85,8 @@ cdef void find_net_flows(const Start* start, const Levels* levels) noexcept nogi
     cdef Level* level = start.level
     cdef const vec* a
     cdef const vec* b
+    cdef vec** of_a = <vec**>start.recursions[0]
+    cdef vec** of_b = <vec**>start.recursions[1]
     cdef Py_ssize_t i
     cdef int axis
     for axis in range(levels.n_axes):
@@ -92,8 +96,8 @@ cdef void find_net_flows(const Start* start, const Levels* levels) noexcept nogi
         sweep_both_ways(start, levels, axis, b, 1)
         for i in range(level.size):
             level.flows[axis][i] = (
-                start.recursions[0][FORWARD][i] * (start.recursions[1][BACKWARD][i] - b[i])
-                - start.recursions[1][FORWARD][i] * (start.recursions[0][BACKWARD][i] - a[i])
+                of_a[FORWARD][i] * (of_b[BACKWARD][i] - b[i])
+                - of_b[FORWARD][i] * (of_a[BACKWARD][i] - a[i])
             )
 
 
@@ -104,6 +108,7 @@ cdef void run_fs1(const Start* start, const Levels* levels, int n_iter) noexcept
     if levels.penalty:  # It bounds the potentials, which are the scalings' logarithms.
         exponent = min(levels.penalty / start.epsilon, exponent)
     cdef vec most = splat(exp(exponent)), zero = splat(0), tiny = splat(TINY), sign
+    cdef vec scaling
     cdef Py_ssize_t i
     cdef int half_step, side
     for i in range(level.size):
@@ -112,9 +117,10 @@ cdef void run_fs1(const Start* start, const Levels* levels, int n_iter) noexcept
         side, sign = half_step % 2, splat(2 * (half_step % 2) - 1)
         multiply(start, levels, side, 0, levels.n_axes)
         for i in range(level.size):
-            start.scalings[1 - side][i] = smaller(
-                larger(sign * level.mass[i], zero) / (start.products[side][i] + tiny), most
+            scaling = (
+                larger(sign * level.mass[i], zero) / (start.products[side][i] + tiny)
             )
+            start.scalings[1 - side][i] = smaller(scaling, most)
 
     cdef vec total = zero, half = splat(start.epsilon / 2)
     for i in range(level.size):

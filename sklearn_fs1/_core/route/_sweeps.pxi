@@ -100,7 +100,7 @@ cdef inline void sweep_other_axis(
     const Level* level, const Passages* passages, int axis, bint is_periodic,
     const vec* x, vec* out, Range slabs, int direction, bint tropical,
 ) noexcept nogil:
-    """Sweep the lines within some slabs, from `x` into `out`; twice round if periodic."""
+    """Sweep the lines in some slabs, from `x` into `out`; twice round if periodic."""
     cdef const Span* span = &level.spans[axis]
     cdef const vec* edges = passages.edges[axis]
     cdef Py_ssize_t line, at, j, far = (span.length - 1) * span.inner

@@ -1,0 +1,130 @@
+# Linear interpolation from one level to the next finer, and its transpose.
+
+cdef inline int folded(
+    Py_ssize_t index, Py_ssize_t length, int axis, bint is_periodic
+) noexcept nogil:
+    """Find the cell that stands for one just outside a line; axis 0 has ghosts."""
+    if axis == 0 or 0 <= index < length:
+        return index
+    return 0 if (index < 0) != is_periodic else length - 1
+
+
+cdef void tabulate_taps(Level* level, const Levels* levels) noexcept nogil:
+    """Interpolate linearly between two even divisions of a line, and transpose that."""
+    cdef int k, axis = level.halved
+    cdef bint wraps = levels.is_periodic[axis]
+    cdef Py_ssize_t n = level.spans[axis].length, m = level[1].spans[axis].length
+    cdef Py_ssize_t i, j, stride = level.spans[axis].inner * sizeof(vec)
+    cdef double x, ratio = <double>m / n
+    for i in range(n):
+        x = (i + 0.5) * ratio + 0.5
+        j = <Py_ssize_t>x
+        level.from_coarse[i].offset[0] = stride * folded(j - 1, m, axis, wraps)
+        level.from_coarse[i].offset[1] = stride * folded(j, m, axis, wraps)
+        level.from_coarse[i].weight[0] = j + 1 - x
+        level.from_coarse[i].weight[1] = x - j
+    for j in range(m):
+        i = <Py_ssize_t>((j - 0.5) / ratio + 1.5) - 1
+        for k in range(4):
+            x = 1 - fabs((i + k + 0.5) * ratio - 0.5 - j)
+            level.from_fine[j].weight[k] = max(x, 0)
+            level.from_fine[j].offset[k] = (
+                stride * folded(i + k if x > 0 else i, n, axis, wraps)
+            )
+
+
+cdef inline void copy_ghosts(
+    const Levels* levels, const Level* level, vec* field, Range slabs,
+    Py_ssize_t n_slabs,
+) noexcept nogil:
+    """Fill those ghosts that the work on some of `n_slabs` slabs will read."""
+    if slabs.first == 0 < slabs.last:
+        copy_ghost(level, field, -1, not levels.is_periodic[0])
+    if slabs.first < slabs.last == n_slabs:
+        copy_ghost(level, field, 1, not levels.is_periodic[0])
+
+
+cdef inline const vec* tapped(const vec* line, Py_ssize_t offset) noexcept nogil:
+    return <const vec*>(<const char*>line + offset)
+
+
+cdef inline void restrict_line(
+    const vec* fine, vec* coarse, const FourTaps* taps, Range places, Py_ssize_t inner
+) noexcept nogil:
+    cdef FourTaps tap
+    cdef vec value
+    cdef Py_ssize_t i, j
+    cdef int k
+    for i in range(places.first, places.last):
+        tap = taps[i]
+        for j in range(inner):
+            value = splat(tap.weight[0]) * tapped(fine, tap.offset[0])[j]
+            for k in range(1, 4):
+                value = value + splat(tap.weight[k]) * tapped(fine, tap.offset[k])[j]
+            coarse[i * inner + j] = value
+
+
+cdef void restrict(
+    const Levels* levels, const Level* level, Range slabs
+) noexcept nogil:
+    """Write some slabs of the next level's `work` from this level's."""
+    cdef int axis = level.halved
+    cdef Lines run = lines_in(level + 1, axis, slabs)
+    cdef Py_ssize_t line, inner = level.spans[axis].inner
+    cdef const vec* fine
+    cdef vec* coarse
+    if axis == 0:
+        copy_ghosts(levels, level, level.work, slabs, level[1].n_slabs)
+    for line in range(run.lines.first, run.lines.last):
+        fine = level.work + line * level.spans[axis].length * inner
+        coarse = level[1].work + line * level[1].spans[axis].length * inner
+        if inner == 1:  # compiled for that constant
+            restrict_line(fine, coarse, level.from_fine, run.places, 1)
+        else:
+            restrict_line(fine, coarse, level.from_fine, run.places, inner)
+
+
+cdef inline void interpolate_line(
+    const vec* coarse, vec* fine, bint keeps, real keep, const TwoTaps* taps,
+    Range places, Py_ssize_t inner,
+) noexcept nogil:
+    cdef TwoTaps tap
+    cdef vec value
+    cdef Py_ssize_t i, j
+    for i in range(places.first, places.last):
+        tap = taps[i]
+        for j in range(inner):
+            value = (
+                splat(tap.weight[0]) * tapped(coarse, tap.offset[0])[j]
+                + splat(tap.weight[1]) * tapped(coarse, tap.offset[1])[j]
+            )
+            fine[i * inner + j] = (
+                value + splat(keep) * fine[i * inner + j] if keeps else value
+            )
+
+
+cdef void interpolate(
+    const Levels* levels, const Level* level, vec* coarse, vec* fine, real keep,
+    Range slabs,
+) noexcept nogil:
+    """In some slabs, set `fine` to `keep` times itself plus the next's `coarse`."""
+    cdef int axis = level.halved
+    cdef Lines run = lines_in(level, axis, slabs)
+    cdef Py_ssize_t line, inner = level.spans[axis].inner
+    cdef const vec* source
+    cdef vec* target
+    if axis == 0:
+        copy_ghosts(levels, level + 1, coarse, slabs, level.n_slabs)
+    for line in range(run.lines.first, run.lines.last):
+        source = coarse + line * level[1].spans[axis].length * inner
+        target = fine + line * level.spans[axis].length * inner
+        if inner == 1 and not keep:  # compiled for these constants
+            interpolate_line(source, target, False, 0, level.from_coarse, run.places, 1)
+        elif not keep:
+            interpolate_line(
+                source, target, False, 0, level.from_coarse, run.places, inner
+            )
+        else:
+            interpolate_line(
+                source, target, True, keep, level.from_coarse, run.places, inner
+            )
