@@ -16,15 +16,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_sample_image
 
-from sklearn_fs1 import TransportDisplay, paired_w1_distances, w1_bounds, w1_distance
+from sklearn_fs1 import TransportDisplay, paired_w1_distances, w1_solve
 
 temple, flower = (
     load_sample_image(name)[:426].reshape(213, 2, 320, 2, 3).mean(axis=(1, 3, 4))
     for name in ("china.jpg", "flower.jpg")
 )
-lower, upper = w1_bounds(temple, flower)
-print(f"W1 = {w1_distance(temple, flower):.2f} pixels")
-print(f"The exact value lies between {lower:.2f} and {upper:.2f}.")
+result = w1_solve(temple, flower)
+print(f"W1 = {result.value:.2f} pixels")
+print(f"The exact value lies between {result.lower:.2f} and {result.upper:.2f}.")
 print(f"A dense cost matrix would take {8 * temple.size**2 / 1e9:.0f} GB.")
 
 # %%
