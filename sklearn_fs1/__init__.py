@@ -15,6 +15,7 @@ from ._bounds import W1Bounds, w1_bounds
 from ._dispatch import RuntimeInfo, runtime_info
 from ._display import TransportDisplay
 from ._distances import paired_w1_distances, pairwise_w1_distances, w1_distance
+from ._gradients import W1Gradients, paired_w1_gradients
 from ._grid import Grid
 from ._kmedoids import WassersteinKMedoids
 from ._neighbors import WassersteinNeighborsTransformer
@@ -33,6 +34,7 @@ __all__ = [
     "SinkhornResult",
     "TransportDisplay",
     "W1Bounds",
+    "W1Gradients",
     "W1Result",
     "WassersteinKMedoids",
     "WassersteinNeighborsTransformer",
@@ -40,6 +42,7 @@ __all__ = [
     "align_histograms",
     "kernel_operator",
     "paired_w1_distances",
+    "paired_w1_gradients",
     "pairwise_w1_distances",
     "runtime_info",
     "sinkhorn",

@@ -5,6 +5,7 @@ py.install_sources(
   '_bounds.py',
   '_dispatch.py',
   '_distances.py',
+  '_gradients.py',
   '_grid.py',
   '_kmedoids.py',
   '_neighbors.py',

@@ -21,7 +21,7 @@ from .._input._memory import allocate
 from .._input._options import SolverOptions
 from .._input._warnings import warn_caller
 from ._line import alike, runs_on_vectors
-from ._routes import Shortfall, solve_block, solve_pairs
+from ._routes import Shortfall, solve_block, solve_pairs, solve_potentials
 from ._workers import Task, run_on_joblib, thread_count
 
 # Pairs times cells that keep one thread busy for about a second.
@@ -200,6 +200,27 @@ class PairSolver:
                 distances[part] = values
                 advance(len(values))
         return distances
+
+    def potentials(self, X: FloatArray, Y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the distance and a potential from each row of X to that of Y."""
+        distances = np.empty(len(X))
+        potentials = allocate(X.shape, "A gradient", "Pass fewer rows at a time.")
+        step = min(self._block_limits(X, Y, len(X)))
+
+        def tasks() -> Iterator[Task]:
+            for part, band in _cut(X, step):
+                rows = np.arange(len(band), dtype=np.intp)
+                yield part, partial(solve_potentials, band, Y[part], rows, rows)
+
+        with self.progress(len(X), "pair") as advance:
+            for part, (values, block) in self._run(tasks()):
+                distances[part] = values
+                if block.shape == potentials.shape:
+                    potentials = block
+                else:
+                    potentials[part] = block
+                advance(len(values))
+        return distances, potentials
 
     def spread(
         self, job: Callable[["PairSolver", Rows, int], Any], X: Rows, n_shared: int
