@@ -74,16 +74,23 @@ def compare_penalty_with_highs(X: np.ndarray, axis: np.ndarray) -> None:
 
 
 def check_gradients(X: np.ndarray, axis: np.ndarray, signed: bool) -> None:
-    """Compare with finite differences, as each row moves towards a shifted copy."""
+    """Compare with finite differences, as each row moves towards a shifted copy.
+
+    Recorded values often tie, which makes kinks. There the gradient must lie between
+    the differences backwards and forwards.
+    """
     grid = Grid.from_coords(axis)
     penalty = PENALTY_IN_GAPS * np.median(grid.gaps[0]) if signed else None
     options = {"grid": grid, "mass_penalty": penalty}
     X, Y = X[:-1], X[1:]
     seconds, found = timed(partial(paired_w1_gradients, X, Y, **options))
     step = 1e-7 * (np.roll(X, 25, axis=1) - X)
-    rise = paired_w1_distances(X + step, Y, **options) - found.distances
+    forwards = paired_w1_distances(X + step, Y, **options) - found.distances
+    backwards = found.distances - paired_w1_distances(X - step, Y, **options)
+    predicted = (found.X * step).sum(axis=1)
+    nearest = predicted.clip(*np.sort([backwards, forwards], axis=0))
     method = f"{'signed' if signed else 'scaled'} gradient; differences"
-    report("", method, seconds, (found.X * step).sum(axis=1), rise)
+    report("", method, seconds, predicted, nearest)
 
 
 def run(name: str, recorded: np.ndarray, method: str, axis: np.ndarray) -> None:

@@ -61,6 +61,7 @@ cdef double orient(Chain* chain) noexcept nogil:
 cdef double solve_chain(Chain* chain, double* potential) noexcept nogil:
     """Set `lost` and, unless it is NULL, `potential`. Return the cost."""
     cdef Py_ssize_t i, n = chain.n
+    cdef double value
     if chain.penalty == INFINITY:
         chain.lost_before = 0 if chain.seam == INFINITY else median_surplus(chain)
         for i in range(n):
@@ -74,7 +75,11 @@ cdef double solve_chain(Chain* chain, double* potential) noexcept nogil:
             penalized_potential(chain, chain.gap, n, 0, potential)
     else:
         solve_two_laps(chain, potential)
-    return cost(chain)
+    value = cost(chain)
+    if potential and value == 0:  # Of all subgradients, an optimiser wants this one.
+        for i in range(n):
+            potential[i] = 0
+    return value
 
 
 cdef double cost(const Chain* chain) noexcept nogil:
@@ -250,15 +255,22 @@ cdef void solve_two_laps(Chain* chain, double* potential) noexcept nogil:
     cdef double* surplus = chain.surplus
     cdef double* lost = chain.lost
     cdef double* gap = chain.gap_of_laps
-    cdef double second, total = surplus[n - 1]
+    cdef double second, total = surplus[n - 1], penalty = chain.penalty, turn = 0
     for i in range(n):
         gap[i] = gap[n + i] = chain.gap[i] if i < n - 1 else chain.seam
         surplus[n + i] = surplus[i] + total
+        turn += gap[i]
+
+    # A larger penalty would only lift the potential, and round its slopes away.
+    chain.penalty = min(penalty, turn)
     choose_losses(chain, gap, 2 * n, -INFINITY, INFINITY)
     if potential:
         penalized_potential(chain, gap, 2 * n, -INFINITY, chain.floor)
         for i in range(n):
             potential[i] = min(chain.floor[i], chain.floor[n + i])
+            if penalty > turn:
+                potential[i] = (potential[i] - turn) + (penalty if total else 0)
+    chain.penalty = penalty
 
     chain.lost_before = lost[n - 1] - total
     for i in range(n - 1):

@@ -111,6 +111,14 @@ def test_certificates_of_long_lines(periodic, penalty):
             assert_certified(u, v, grid, penalty)
 
 
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_vast_penalty_leaves_the_potential_of_equal_masses_intact(periodic):
+    u, v = np.eye(8)[[1, 3]]
+    options = exact_options(Grid(8, periodic=periodic), 1e300)
+    value, potential, _, _ = line_certificate(u, v, options)
+    assert value == potential @ (u - v) == 2
+
+
 def test_formulas():
     assert w1_distance([1, 0, 0], [0, 0, 2], mass_penalty=5) == 7
     assert w1_distance([1, 0, 0], [0, 0, 2], mass_penalty=0.5) == 1.5
