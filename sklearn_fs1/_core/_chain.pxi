@@ -14,6 +14,10 @@ include "_breakpoints.pxi"
 
 cdef enum:
     MOVES_PER_HEAP_STEP = 96  # what costs about the same
+    MOST_BINS = 256
+
+# A look-up, where a branch would be a toss-up.
+cdef double[2] AS_FLOAT = [0, 1]
 
 cdef struct Chain:
     Py_ssize_t n
@@ -95,26 +99,48 @@ cdef double cost(const Chain* chain) noexcept nogil:
 
 
 cdef double median_surplus(Chain* chain) noexcept nogil:
-    """Return the median of `surplus`, weighted by the gaps, by quickselect."""
-    cdef Py_ssize_t i, n = chain.n, n_below, n_above
-    cdef Breakpoint* kept = chain.points
-    cdef Breakpoint* above = chain.points + n
-    cdef Breakpoint point
-    cdef double pivot, wanted = chain.seam, weight_below, weight_up_to
-    cdef uint64_t state = 1
-    cdef double[3] drawn
-    cdef double[2] either = [0, 0]  # a look-up, since a branch would be a coin toss
+    """Return the median of `surplus`, weighted by the gaps. Its last entry is 0.
 
-    kept[n - 1] = Breakpoint(chain.surplus[n - 1], chain.seam)
-    for i in range(n - 1):
-        kept[i] = Breakpoint(chain.surplus[i], chain.gap[i])
+    A histogram finds the bin that holds it, which leaves few points to select from.
+    """
+    cdef const double* surplus = chain.surplus
+    cdef Py_ssize_t i, n_kept = 0, last = chain.n - 1
+    cdef int chosen = 0, n_bins = min(last // 4 + 2, MOST_BINS)
+    cdef double low = 0, high = 0, scale, wanted = chain.seam
+    cdef double[MOST_BINS] weights
+    for i in range(last):
+        low, high = min(low, surplus[i]), max(high, surplus[i])
         wanted += chain.gap[i]
     wanted /= 2
+    scale = (n_bins - 1) / max(high - low, 1e-300)
+
+    for i in range(n_bins):
+        weights[i] = 0
+    weights[<int>(-low * scale)] = chain.seam
+    for i in range(last):
+        weights[<int>((surplus[i] - low) * scale)] += chain.gap[i]
+    while weights[chosen] < wanted and chosen < <int>((high - low) * scale):
+        wanted -= weights[chosen]
+        chosen += 1
+
+    for i in range(last):
+        chain.points[n_kept] = Breakpoint(surplus[i], chain.gap[i])
+        n_kept += <int>((surplus[i] - low) * scale) == chosen
+    chain.points[n_kept] = Breakpoint(0, chain.seam)
+    n_kept += <int>(-low * scale) == chosen
+    return quickselect(chain.points, n_kept, wanted)
+
+
+cdef double quickselect(Breakpoint* kept, Py_ssize_t n, double wanted) noexcept nogil:
+    """Return the place at which the weights reach `wanted`; needs room for 2n."""
+    cdef Py_ssize_t i, n_below, n_above
+    cdef Breakpoint* above = kept + n
+    cdef Breakpoint point
+    cdef double pivot, weight_below, weight_up_to
+    cdef uint64_t state = 1
     while True:
-        for i in range(3):
-            state = state * 6364136223846793005ULL + 1442695040888963407ULL
-            drawn[i] = kept[(state >> 32) * <uint64_t>n >> 32].place
-        pivot = clip(drawn[0], min(drawn[1], drawn[2]), max(drawn[1], drawn[2]))
+        state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's LCG
+        pivot = kept[(state >> 33) % <uint64_t>n].place
         n_below = n_above = 0
         weight_below = weight_up_to = 0
         for i in range(n):
@@ -123,9 +149,8 @@ cdef double median_surplus(Chain* chain) noexcept nogil:
             above[n_above] = point
             n_below += point.place < pivot
             n_above += point.place > pivot
-            either[1] = point.weight
-            weight_below += either[point.place < pivot]
-            weight_up_to += either[point.place <= pivot]
+            weight_below += AS_FLOAT[point.place < pivot] * point.weight
+            weight_up_to += AS_FLOAT[point.place <= pivot] * point.weight
         if weight_below > wanted and n_below:
             n = n_below
         elif weight_up_to < wanted and n_above:

@@ -15,7 +15,23 @@ cdef enum:
     NODES_PER_TURN = 2048  # what a thread takes at a time
     WORK_PER_NODE = 8  # in the units of `Interrupt.count`
 
-cdef double[2] AS_FLOAT = [0, 1]
+# The way along the entries of two sparse rows.
+cdef struct Walk:
+    double place, surplus, area
+    Py_ssize_t n
+
+
+cdef inline void visit(
+    Walk* walk, double place, double mass, double* gaps, double* surpluses
+) noexcept nogil:
+    """Go on to a node, and either record it or, if `gaps` is NULL, add up the area."""
+    if gaps:
+        gaps[walk.n], surpluses[walk.n] = place - walk.place, walk.surplus + mass
+        walk.n += 1
+    else:
+        walk.area += (place - walk.place) * fabs(walk.surplus)
+    walk.place = place
+    walk.surplus += mass
 
 
 @cython.final
@@ -129,10 +145,12 @@ cdef class LineSolver:
         chain.surplus, chain.lost = scratch, scratch + room
         chain.floor, chain.gap_of_laps = scratch + 2 * room, scratch + 3 * room
         chain.points = <Breakpoint*>(scratch + 4 * room)
-        if self.X.is_sparse:
-            self.merge_rows(row, col, &chain, scratch + 12 * room)
-        else:
+        if not self.X.is_sparse:
             self.subtract_rows(row, col, &chain)
+        elif self.seam == self.penalty == INFINITY:
+            return self.walk_rows(row, col, NULL, NULL).area
+        else:
+            self.merge_rows(row, col, &chain, scratch + 12 * room)
         if chain.n == 0:
             return 0
         if chain.n == 1:
@@ -166,36 +184,33 @@ cdef class LineSolver:
         chain.gap = &self.gaps[0] if n > 1 else NULL
 
     cdef void merge_rows(
-        self, Py_ssize_t row, Py_ssize_t col, Chain* chain, double* gap
+        self, Py_ssize_t row, Py_ssize_t col, Chain* chain, double* gaps
     ) noexcept nogil:
         """Make a node of each cell that either row stores."""
+        cdef Walk walk = self.walk_rows(row, col, gaps, chain.surplus)
+        chain.n, chain.gap = walk.n, gaps + 1
+        if walk.n:
+            chain.seam = self.seam + gaps[0] + (self.last_place - walk.place)
+
+    cdef inline Walk walk_rows(
+        self, Py_ssize_t row, Py_ssize_t col, double* gaps, double* surpluses
+    ) noexcept nogil:
         cdef Py_ssize_t i = self.X.starts[row], i_end = self.X.starts[row + 1]
         cdef Py_ssize_t j = self.Y.starts[col], j_end = self.Y.starts[col + 1]
-        cdef const Py_ssize_t* u_cells = &self.X.cells[0] if i < i_end else NULL
-        cdef const Py_ssize_t* v_cells = &self.Y.cells[0] if j < j_end else NULL
-        cdef Py_ssize_t n = 0, in_u, in_v
-        cdef double* surplus = chain.surplus
-        cdef double* place = chain.floor
-        cdef double total = 0
-        while i < i_end and j < j_end:  # without a branch, which would be a toss-up
-            in_u, in_v = u_cells[i] <= v_cells[j], v_cells[j] <= u_cells[i]
-            total += AS_FLOAT[in_u] * self.X.data[i] - AS_FLOAT[in_v] * self.Y.data[j]
-            surplus[n], place[n] = total, min(self.X.places[i], self.Y.places[j])
+        cdef Py_ssize_t in_u, in_v
+        cdef Walk walk = Walk(self.first_place, 0, 0, 0)
+        while i < i_end and j < j_end:
+            in_u = self.X.cells[i] <= self.Y.cells[j]
+            in_v = self.Y.cells[j] <= self.X.cells[i]
+            visit(
+                &walk, min(self.X.places[i], self.Y.places[j]),
+                AS_FLOAT[in_u] * self.X.data[i] - AS_FLOAT[in_v] * self.Y.data[j],
+                gaps, surpluses,
+            )
             i += in_u
             j += in_v
-            n += 1
         for i in range(i, i_end):
-            total += self.X.data[i]
-            surplus[n], place[n] = total, self.X.places[i]
-            n += 1
+            visit(&walk, self.X.places[i], self.X.data[i], gaps, surpluses)
         for j in range(j, j_end):
-            total -= self.Y.data[j]
-            surplus[n], place[n] = total, self.Y.places[j]
-            n += 1
-
-        for i in range(n - 1):
-            gap[i] = place[i + 1] - place[i]
-        chain.n, chain.gap, chain.seam = n, gap, self.seam
-        if n:
-            chain.seam += place[0] - self.first_place
-            chain.seam += self.last_place - place[n - 1]
+            visit(&walk, self.Y.places[j], -self.Y.data[j], gaps, surpluses)
+        return walk
