@@ -3,11 +3,17 @@ from threading import Event
 import numpy as np
 from numpy.typing import NDArray
 
-def fill_matrix(
+def cumulate(
     X: NDArray[np.float64],
-    Y: NDArray[np.float64] | None,
     gaps: NDArray[np.float64],
+    n_threads: int,
+    portable: bool = False,
+) -> NDArray[np.float64]: ...
+def fill_matrix(
+    F: NDArray[np.float64],
+    G: NDArray[np.float64],
     out: NDArray[np.float64],
+    symmetric: bool,
     n_threads: int,
     cancel: Event | None,
 ) -> None: ...

@@ -11,6 +11,7 @@ include "_interrupt.pxi"
 
 cdef enum:
     TILE = 4  # rows of each side whose sums stay in registers together
+    MOST_LANES = 8
     BAND = 64  # rows of X that stay in cache while Y streams past
 
 
@@ -28,20 +29,23 @@ cdef void accumulate(
         out[i] = total * gaps[i]
 
 
-cdef double[:, ::1] cumulate(
-    const double[:, ::1] X, const double[::1] gaps, int n_threads
+def cumulate(
+    const double[:, ::1] X, const double[::1] gaps, int n_threads, bint portable=False
 ):
-    """Return cumulative masses times gaps, padded to whole vectors and whole tiles."""
-    cdef Py_ssize_t row, width = (gaps.shape[0] // LANES + 1 | 1) * LANES
+    """Return cumulative masses times gaps, padded to whole vectors and whole tiles.
+
+    A portable result suits every instruction set, and so may be sent elsewhere.
+    """
+    cdef Py_ssize_t row, lanes = MOST_LANES if portable else <int>LANES
+    cdef Py_ssize_t width = (gaps.shape[0] // lanes + 1 | 1) * lanes
     cdef Py_ssize_t height = n_pieces(X.shape[0], TILE) * TILE
     cdef double[::1] block = np.zeros(height * width + LANES)
     cdef Py_ssize_t skip = (-<size_t>&block[0] % sizeof(vec)) // sizeof(double)
-    cdef double[:, ::1] out = (
-        block.base[skip:skip + height * width].reshape(height, width)
-    )
+    sums = block.base[skip:skip + height * width].reshape(height, width)
+    cdef double[:, ::1] out = sums
     for row in prange(X.shape[0], nogil=True, num_threads=n_threads):
         accumulate(X[row], gaps, out[row])
-    return out
+    return sums
 
 
 cdef inline void areas(
@@ -82,12 +86,12 @@ cdef void fill_columns(
                     out[column + j, row + i] = tile[i * TILE + j]
 
 
-def fill_matrix(X, Y, gaps, double[:, ::1] out, int n_threads, cancel):
-    """Put all distances in `out`; Y=None stands for X."""
+def fill_matrix(
+    const double[:, ::1] F, const double[:, ::1] G, double[:, ::1] out, bint symmetric,
+    int n_threads, cancel,
+):
+    """Put all distances between two results of `cumulate` in `out`."""
     cdef Interrupt interrupt = Interrupt(cancel)
-    cdef bint symmetric = Y is None
-    cdef const double[:, ::1] F = cumulate(X, gaps, n_threads)
-    cdef const double[:, ::1] G = F if symmetric else cumulate(Y, gaps, n_threads)
     cdef Py_ssize_t band, top, column
     with nogil:
         for band in range(n_pieces(out.shape[0], BAND)):

@@ -91,7 +91,7 @@ class PairSolver:
         self.n_threads = thread_count() if n_jobs is None else 1
         self._n_jobs = None if n_jobs is None or n_jobs == 1 else int(n_jobs)
         self._may_show_bar = bool(verbose)
-        self._cancel = cancel
+        self.cancel = cancel
 
     def __enter__(self) -> Self:
         return self
@@ -109,11 +109,6 @@ class PairSolver:
     def has_workers(self) -> bool:
         """Whether the work goes to joblib, and so may have to travel."""
         return self._n_jobs is not None
-
-    def local(self, options: SolverOptions) -> "PairSolver":
-        """Return a quiet solver for other options, on no more threads than this one."""
-        n_jobs = 1 if self.n_threads == 1 else None
-        return PairSolver(options, n_jobs, False, self._cancel)
 
     @contextmanager
     def progress(self, total: int, unit: str) -> Iterator[Callable[[int], object]]:
@@ -257,7 +252,7 @@ class PairSolver:
     def _run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         """Yield each task's place and result, in any order."""
         if self._n_jobs is None:
-            settings = self.options, self.n_threads, self._cancel
+            settings = self.options, self.n_threads, self.cancel
             results = ((at, solve(*settings)) for at, solve in tasks)
         else:
             results = run_on_joblib(tasks, self.options, self._n_jobs)

@@ -71,10 +71,34 @@ def line_block(
     matrix = np.empty((X.shape[0], others.shape[0]))
     if runs_on_vectors(X, others, options):
         gaps = options.grid.gaps[long_axis(options.grid)]
-        line_module().fill_matrix(X, Y, gaps, matrix, n_threads, cancel)
+        F = line_module().cumulate(X, gaps, n_threads)
+        G = F if Y is None else line_module().cumulate(Y, gaps, n_threads)
+        line_module().fill_matrix(F, G, matrix, Y is None, n_threads, cancel)
     else:
         _solver(X, others, options, n_threads, cancel).fill_matrix(matrix, Y is None)
     return matrix
+
+
+class LineReferences:
+    """Dense rows on a line, made ready for the distances from many others."""
+
+    def __init__(self, Y: FloatArray, options: SolverOptions) -> None:
+        self._options, self._n_rows = options, len(Y)
+        self._ready = self._cumulate(Y) if is_plain(options) else Y
+
+    def distances_from(
+        self, X: FloatArray, n_threads: int, cancel: Event | None
+    ) -> FloatArray:
+        """Return the distances from all of X to these rows."""
+        if not is_plain(self._options):
+            return line_block(X, self._ready, self._options, n_threads, cancel)
+        F, matrix = self._cumulate(X), np.empty((len(X), self._n_rows))
+        line_module().fill_matrix(F, self._ready, matrix, False, n_threads, cancel)
+        return matrix
+
+    def _cumulate(self, X: FloatArray) -> FloatArray:
+        grid = self._options.grid
+        return line_module().cumulate(X, grid.gaps[long_axis(grid)], 1, portable=True)
 
 
 def line_potentials(

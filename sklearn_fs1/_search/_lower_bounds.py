@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._engine._blocks import PairSolver, row_width
+from .._engine._line import LineReferences
 from .._grid import FloatArray, Grid
 from .._input._histograms import Rows
 from .._input._options import SolverOptions, resolve_options
@@ -51,8 +52,8 @@ class LowerBound:
         self._n_axes = len(axes)
         self._shares = sparse.csr_array(sparse.hstack(shares, "csr"))
         self._cuts = np.cumsum([len(line.knots) for line in lines])[:-1]
-        self._problems = [_problem(line) for line in lines]
-        self._references = self._project(references)
+        problems = map(_problem, lines)
+        self._lines = [*map(LineReferences, self._project(references), problems)]
 
         extent = sum(period or offsets[-1] for offsets, period in axes)
         self._rounding = ROUNDING_PER_EXTENT * extent
@@ -65,10 +66,8 @@ class LowerBound:
     def __call__(self, solver: PairSolver, queries: Rows) -> FloatArray:
         """Return a bound from each query to each reference, on the solver's threads."""
         each = (
-            solver.local(problem).matrix(rows, references)
-            for problem, rows, references in zip(
-                self._problems, self._project(queries), self._references, strict=True
-            )
+            line.distances_from(rows, solver.n_threads, solver.cancel)
+            for line, rows in zip(self._lines, self._project(queries), strict=True)
         )
         bounds = next(each)
         for on_axis in itertools.islice(each, self._n_axes - 1):
