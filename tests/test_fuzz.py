@@ -173,6 +173,20 @@ def test_solutions(problem):
     assert_allclose(f @ (u - v), result.lower, atol=slack)
 
 
+@fuzz
+@given(problems(epsilons=()), containers)
+def test_gradients(problem, contain):
+    X, Y = problem.X[:1], problem.X[1:2]
+    found = fs1.paired_w1_gradients(
+        contain(X), contain(Y), grid=problem.grid, **problem.options
+    )
+    problem.assert_right(found.distances[0], 0, 1)
+    # Euler's theorem: scaling both scales the distance with a penalty, and else not.
+    growth = flat(found.X)[0] @ X.ravel() + flat(found.Y)[0] @ Y.ravel()
+    expected = problem.exact(0, 1) if problem.penalty else 0
+    assert_allclose(growth, expected, 2 * problem.options["tol"], problem.slack())
+
+
 ODD_ITEMS = [None, "1", b"", 1j, 10**400, {}, pd.NA, np.ma.masked, datetime.date.min]
 numbers = st.integers(-1, 3) | st.floats()
 items = numbers | st.booleans() | st.sampled_from(ODD_ITEMS)
