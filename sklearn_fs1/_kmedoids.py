@@ -86,7 +86,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
     grid_ : Grid or None
         The grid in use; None for precomputed distances.
     epsilon_ : float or None
-        `epsilon` as a number; 0 where the distances are exact.
+        The number that `epsilon` stands for. With "auto" it is 0 on one axis.
     n_features_in_ : int
         Number of cells, or of columns of precomputed distances.
     feature_names_in_ : ndarray of shape (n_features_in,)

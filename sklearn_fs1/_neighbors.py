@@ -60,7 +60,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
     grid_ : Grid
         The grid in use.
     epsilon_ : float
-        `epsilon` as a number; 0 where the distances are exact.
+        The number that `epsilon` stands for. With "auto" it is 0 on one axis.
     n_features_in_ : int
         Number of cells.
     feature_names_in_ : ndarray of shape (n_features_in,)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_fs1 import Grid, paired_w1_distances, paired_w1_gradients
 from sklearn_fs1._engine import _blocks
@@ -9,6 +10,8 @@ from sklearn_fs1._engine import _blocks
 GRIDS = [
     Grid(7),
     Grid.from_coords([9, 4, 3.3, 2, 0.1], period=10.25),
+    Grid((3, 4), spacing=(1, 0.7)),
+    Grid((3, 1, 2, 3), spacing=(1, 1, 0.7, 0.45), periodic=(True, False, False, True)),
 ]
 each_grid = pytest.mark.parametrize("grid", GRIDS, ids=repr)
 each_penalty = pytest.mark.parametrize("penalty", [None, 0.8, 30])
@@ -97,6 +100,14 @@ def test_blocks_and_workers_change_nothing(monkeypatch, grid, capsys):
         assert "20/20" in capsys.readouterr().err
         for actual, wanted in zip(found, expected, strict=True):
             assert_array_equal(actual, wanted)
+
+
+def test_one_warning_for_pairs_that_fall_short():
+    X, Y = np.random.default_rng(0).random((2, 6, 20, 20))
+    with pytest.warns(ConvergenceWarning, match="^6 pairs") as caught:
+        found = paired_w1_gradients(X, Y, tol=1e-9, max_iter=1, n_jobs=2)
+    assert len(caught) == 1
+    assert np.isfinite(found.X).all()
 
 
 def test_unpaired_rows_are_refused():

@@ -106,6 +106,9 @@ WRAPPED = [
     Grid(40),
     Grid(40, periodic=True),
     Grid.from_coords([9, 4, 3.5, 3, 1, 0.5, 0.25, 0], period=9.5),
+    Grid((5, 6)),
+    Grid((5, 6), spacing=(1, 0.4), periodic=True),
+    Grid((3, 4, 2), periodic=(False, True, False)),
 ]
 
 

@@ -20,7 +20,7 @@ from .._input._histograms import Rows
 from .._input._memory import allocate
 from .._input._options import SolverOptions
 from .._input._warnings import warn_caller
-from ._line import alike, runs_on_vectors
+from ._line import alike, row_width, runs_on_vectors, select
 from ._routes import Shortfall, solve_block, solve_pairs, solve_potentials
 from ._workers import Task, run_on_joblib, thread_count
 
@@ -50,11 +50,6 @@ def warn_if_short(shortfall: Shortfall, options: SolverOptions) -> None:
             f"tol={options.tol:g}. {remedy}.",
             ConvergenceWarning,
         )
-
-
-def row_width(X: Rows) -> int:
-    """Return about how many cells of a row are stored."""
-    return X.shape[1] if isinstance(X, np.ndarray) else X.nnz // X.shape[0] + 1
 
 
 def same_rows(X: Rows, Y: Rows) -> bool:
@@ -279,10 +274,7 @@ def _with_own_solver(
 
 def _select(X: Rows, rows: IndexArray, only_those: bool) -> tuple[Rows, IndexArray]:
     """Return an array that holds some rows of X, and their places in it."""
-    if not only_those:
-        return X, np.ascontiguousarray(rows)
-    needed, renumbered = np.unique(rows, return_inverse=True)
-    return X[needed], renumbered
+    return select(X, rows) if only_those else (X, np.ascontiguousarray(rows))
 
 
 def _cut(X: Rows, step: int) -> list[tuple[slice, Rows]]:

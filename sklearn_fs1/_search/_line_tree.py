@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._engine._blocks import PairSolver, row_width
+from .._engine._blocks import PairSolver
+from .._engine._line import row_width
 from .._grid import FloatArray, IndexArray
 from .._input._histograms import Rows
 from .._input._options import SolverOptions

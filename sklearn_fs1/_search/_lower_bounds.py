@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._engine._blocks import PairSolver, row_width
-from .._engine._line import LineReferences
+from .._engine._blocks import PairSolver
+from .._engine._line import LineReferences, row_width
 from .._grid import FloatArray, Grid
 from .._input._histograms import Rows
 from .._input._options import SolverOptions, resolve_options

@@ -150,7 +150,7 @@ def test_the_limits_of_the_penalty(periodic):
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_a_value_depends_on_its_two_rows_alone(periodic, penalty, container):
     rng = np.random.default_rng(3)
-    X = some_rows(rng, (30, 200), penalty).round(2)
+    X = some_rows(rng, (30, 200), penalty, density=rng.random((30, 1)) ** 4).round(2)
     X = container(X if penalty else X / X.sum(axis=1, keepdims=True))
     options = exact_options(Grid(200, 0.1, periodic=periodic), penalty)
     matrix = line_block(X, X, options, 1, None)
