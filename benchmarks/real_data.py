@@ -74,7 +74,7 @@ def compare_penalty_with_highs(X: np.ndarray, axis: np.ndarray) -> None:
 
 
 def check_gradients(X: np.ndarray, axis: np.ndarray, signed: bool) -> None:
-    """Compare with finite differences, as each row moves towards a shifted copy.
+    """Compare with finite differences, as each row is tilted along the axis.
 
     Recorded values often tie, which makes kinks. There the gradient must lie between
     the differences backwards and forwards.
@@ -84,7 +84,7 @@ def check_gradients(X: np.ndarray, axis: np.ndarray, signed: bool) -> None:
     options = {"grid": grid, "mass_penalty": penalty}
     X, Y = X[:-1], X[1:]
     seconds, found = timed(partial(paired_w1_gradients, X, Y, **options))
-    step = 1e-7 * (np.roll(X, 25, axis=1) - X)
+    step = 1e-7 * X * np.linspace(-1, 1, X.shape[1])
     forwards = paired_w1_distances(X + step, Y, **options) - found.distances
     backwards = found.distances - paired_w1_distances(X - step, Y, **options)
     predicted = (found.X * step).sum(axis=1)
