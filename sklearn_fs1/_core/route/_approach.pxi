@@ -132,7 +132,7 @@ cdef Progress approach(
         check_lower(team, ws, pair, goal.limit, &at)
 
     cdef double side = sqrt(<double>level.size * LANES)
-    cdef double narrowest = FINISH_WIDTH / min(max(side, 8), 300)
+    cdef double narrowest = max(FINISH_WIDTH / max(side, 8) ** 2, LEAST_WIDTH)
     cdef double wanted = max(goal.width, narrowest)
     # Half of `max_iter` is kept for the finish.
     cdef int n_steps, last = at.n_iter + <int>min(

@@ -9,6 +9,7 @@ cdef enum:
 # A search in progress. With a `sign` of -1, it runs on the mirror image of the problem.
 cdef struct Search:
     int sign
+    bint may_spill
     int64_t distance  # of the node last reached
     int64_t narrow  # an arc that can cancel less flow than this is taken last
     Py_ssize_t n_deficits  # yet to be reached
@@ -18,9 +19,14 @@ cdef inline void forget(Node* node) noexcept nogil:
     node.state, node.arc, node.distance, node.heap_place = UNSEEN, NO_ARC, INT64_MAX, -1
 
 
-cdef inline void reach(Network* net, int32_t node, Search* search) noexcept nogil:
+cdef inline void reach(
+    Network* net, int32_t node, int32_t root, Search* search
+) noexcept nogil:
+    cdef int64_t excess = search.sign * net.nodes[node].excess
+    net.trees[node] = root
+    net.spare[root] = excess if root == node else net.spare[root] + excess
     net.nodes[node].state, net.nodes[node].distance = REACHED, search.distance
-    search.n_deficits -= search.sign * net.nodes[node].excess < 0
+    search.n_deficits -= excess < 0
     net.order[net.n_reached] = node
     net.n_reached += 1
 
@@ -43,7 +49,7 @@ cdef inline void look_along(
             head.arc = code
             if code == TO_GROUND:
                 net.ground_parent = tail
-            reach(net, arc.head, search)
+            reach(net, arc.head, net.trees[tail], search)
             return
     if key < head.distance:
         head.distance, head.arc = key, code
@@ -110,7 +116,7 @@ cdef void cancel_slack_flows(Network* net, bint roughly) noexcept nogil:
 
 cdef void tighten_along_flows(Network* net) noexcept nogil:
     """Make the potential tight on a spanning forest of the largest flows."""
-    cdef Search search = Search(1, 0, 0, 0)
+    cdef Search search = Search(1, False, 0, 0, 0)
     cdef Arc up
     cdef int32_t root, node
     cancel_slack_flows(net, True)
@@ -125,7 +131,7 @@ cdef void tighten_along_flows(Network* net) noexcept nogil:
                 net.nodes[node].potential = net.nodes[up.head].potential + (
                     up.gap if up.sign * up.flow[0] > 0 else -up.gap
                 )
-            reach(net, node, &search)
+            reach(net, node, node, &search)
             look_around(net, node, &search, True)
             node = nearest_waiting(net)
 
@@ -170,9 +176,32 @@ cdef int64_t plant_roots(Network* net, Search* search) noexcept nogil:
         search.n_deficits += excess < 0
         if excess > 0:
             total += excess
-            reach(net, node, search)
+            reach(net, node, node, search)
     search.narrow = <int64_t>min(NARROW_SHARE * total / max(search.n_deficits, 1), 1e18)
     return total
+
+
+cdef void spill(Network* net, Search* search) noexcept nogil:
+    """Cancel the flow on all narrow arcs that hem in a tree with more to spare.
+
+    Their heads become roots. Drawing through them would clear only a few per round.
+    """
+    cdef int32_t k, node, root
+    cdef int64_t amount
+    cdef Arc up
+    for k in range(net.n_seen):
+        node = net.seen[k]
+        if net.nodes[node].state != SEEN or net.nodes[node].distance > search.distance:
+            continue
+        up = arc_to_parent(net, node)
+        root = net.trees[up.head]
+        amount = search.sign * up.sign * up.flow[0]
+        if 0 < amount < net.spare[root]:
+            net.nodes[node].arc = NO_ARC
+            reach(net, node, node, search)
+            send(net, node, up, -search.sign * amount)
+            net.spare[root] -= amount
+            net.spare[node] += amount
 
 
 cdef double grow_forest(Network* net, Search search) noexcept nogil:
@@ -182,10 +211,14 @@ cdef double grow_forest(Network* net, Search search) noexcept nogil:
     """
     cdef int32_t k = 0, node
     while search.n_deficits:
+        if k == net.n_reached and search.may_spill:
+            spill(net, &search)
+            if not search.n_deficits:
+                break
         if k == net.n_reached:
             node = nearest_waiting(net)
             search.distance = net.nodes[node].distance
-            reach(net, node, &search)
+            reach(net, node, net.trees[arc_to_parent(net, node).head], &search)
         look_around(net, net.order[k], &search, False)
         k += 1
 
@@ -213,10 +246,8 @@ cdef void fill_deficits(Network* net, int sign) noexcept nogil:
     cdef Arc up
     for k in range(net.n_reached - 1, -1, -1):
         node = net.order[k]
-        if net.nodes[node].arc == NO_ARC:
-            break
         deficit = -sign * net.nodes[node].excess
-        if deficit > 0:
+        if deficit > 0 and net.nodes[node].arc != NO_ARC:
             up = arc_to_parent(net, node)
             send(net, node, up, -sign * room_on(up, sign, deficit))
 
@@ -241,28 +272,38 @@ cdef void fill_one_deficit(Network* net, int sign) noexcept nogil:
 
 # How the rounds have gone.
 cdef struct Rounds:
-    int count, n_idle
+    int count
+    int n_idle  # since the excess was last at a new low
     int64_t excess
+    bint may_spill
     double value  # of the potential, but for rounding
+
+
+cdef inline Rounds no_rounds() noexcept nogil:
+    return Rounds(0, 0, INT64_MAX, True, 0)
 
 
 cdef bint make_round(Network* net, Rounds* rounds, int patience) noexcept nogil:
     """Make a round, unless no excess is left.
 
-    No round adds to the excess, a whole number. If `patience` rounds have not lessened
-    it, the next is one that must. So the rounds end.
+    The excess is a whole number, to which only spilling can add. After `patience`
+    rounds without a new low, spilling ends for good, and a round follows that must
+    lessen it. So the rounds end.
     """
     cdef Search search
     search.sign = 1 - 2 * (rounds.count % 2)
     cdef int64_t excess = plant_roots(net, &search)
-    rounds.n_idle = rounds.n_idle + 1 if excess == rounds.excess else 0
-    rounds.excess = excess
+    rounds.n_idle = 0 if excess < rounds.excess else rounds.n_idle + 1
+    cdef bint is_cautious = rounds.n_idle >= patience
+    if is_cautious or excess < rounds.excess:
+        rounds.excess = excess
     if excess == 0:
         return False
+    search.may_spill = rounds.may_spill = rounds.may_spill and not is_cautious
     rounds.count += 1
     rounds.value += grow_forest(net, search)
-    if rounds.n_idle < patience:
-        fill_deficits(net, search.sign)
-    else:
+    if is_cautious:
         fill_one_deficit(net, search.sign)
+    else:
+        fill_deficits(net, search.sign)
     return True

@@ -42,6 +42,8 @@ cdef struct Network:
     # A search's nodes in the order reached, those newly seen, and those that wait.
     int32_t* order
     int32_t* seen
+    int32_t* trees  # per node, its root
+    int64_t* spare  # per root, what its tree has to spare
     Entry* heap
     int32_t n_reached, n_seen, heap_size, ground_parent
 
@@ -110,6 +112,8 @@ cdef void place_network(Network* net, const Pair* pair, Arena* arena) noexcept n
     net.links = <Link*>take(arena, n_links * sizeof(Link))
     net.order = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
     net.seen = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
+    net.trees = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
+    net.spare = <int64_t*>take(arena, (n_cells + 1) * sizeof(int64_t))
     net.heap = <Entry*>take(arena, (n_cells + 1) * sizeof(Entry))
 
 

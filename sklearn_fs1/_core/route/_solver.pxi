@@ -167,7 +167,8 @@ cdef class Solver:
             make_lipschitz(net)
         cancel_slack_flows(net, False)
 
-        cdef Rounds rounds = Rounds(0, 0, -1, value_of(net, &self.pair))
+        cdef Rounds rounds = no_rounds()
+        rounds.value = value_of(net, &self.pair)
         while at.n_iter + rounds.count < goal.max_iter and not self.interrupt.raised:
             if is_done(goal, rounds.value, at.upper):
                 rounds.value = value_of(net, &self.pair)
@@ -202,7 +203,7 @@ cdef class Solver:
 
         cdef Units units = units_of(pair, self.problem.unit, penalty)
         cdef Goal goal = goal_of(tol, limit, self.problem.max_iter, &units)
-        cdef Rounds rounds = Rounds(0, 0, -1, 0)
+        cdef Rounds rounds = no_rounds()
         cdef const Network* finished = NULL
         cdef Progress at
         self.polish(&goal, &at)

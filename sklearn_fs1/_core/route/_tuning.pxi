@@ -33,7 +33,8 @@ cdef int SMOOTHING_PASSES = 2
 
 # Bounds this many `tol` apart prove a value near the lower one, which is often exact.
 cdef double WIDTH_PER_TOL = 1.8
-# From this width over the side on, the finish is faster than the polish.
-cdef double FINISH_WIDTH = 1e-2
-# An arc of the finish is narrow if it cancels less than this share of a mean deficit.
-cdef double NARROW_SHARE = 0.5
+# From this width over the number of cells on, the finish is faster than the polish.
+cdef double FINISH_WIDTH = 0.1
+cdef double LEAST_WIDTH = 1.2e-6  # that float32 can tell
+# An arc of the finish is narrow if it cancels less than this many mean deficits.
+cdef double NARROW_SHARE = 1.5
