@@ -1,4 +1,4 @@
-"""What the benchmark scripts share: options, timing, data and tables."""
+"""What the benchmark scripts share: options, timing and tables."""
 
 import argparse
 import platform
@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
-
-import numpy as np
 
 from sklearn_fs1 import runtime_info
 
@@ -71,24 +69,5 @@ def print_row(*cells: object, widths: Sequence[int] = (30,)) -> None:
     print(*(f"{c!s:{w}}" for c, w in zip(cells, widths, strict=False)), flush=True)
 
 
-def dotmark(folder: Path, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return both images of every DOTmark pair, class by class, and the exact W1."""
-    if side > 128:
-        data = np.load(folder / "dotmark_large.npz")
-        pairs = data[f"images_{side}"]
-    else:
-        data = np.load(folder / "dotmark.npz")
-        pairs = data[f"images_{side}"][:, data["pairs"]].reshape(-1, 2, side, side)
-    return (
-        pairs[:, 0].astype(float),
-        pairs[:, 1].astype(float),
-        data[f"w1_{side}"].ravel(),
-    )
-
-
-def photographs(side: int) -> np.ndarray:
-    """Return two of scikit-image's photographs, grey and resampled to a square."""
-    from skimage import color, data, transform
-
-    images = data.camera() / 255, color.rgb2gray(data.astronaut())
-    return np.array([transform.resize(image, (side, side)) for image in images])
+def ratio(theirs: float, ours: float) -> str:
+    return f"{float(f'{theirs / ours:.3g}'):,g}×"

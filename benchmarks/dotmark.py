@@ -1,43 +1,37 @@
-"""Accuracy on all DOTmark pairs, against the published exact values."""
+"""Accuracy on all DOTmark pairs.
+
+The columns are the default's error, the median width of its bounds, and the greatest
+distance of the exact value from the published one, all relative.
+"""
 
 import warnings
 
 import numpy as np
-from common import dotmark, parser_with_data, print_row
-from exact import NetworkSimplex
+from common import parser_with_data, print_row
+from workloads import dotmark
 
-from sklearn_fs1 import Grid, paired_w1_distances, w1_bounds
-
-PEER_PRECISION = 1e-8  # LEMON rounds the masses; the published values have six digits
+from sklearn_fs1 import paired_w1_distances, w1_bounds
 
 
 def main() -> None:
     folder = parser_with_data(__doc__).parse_args().data
     warnings.simplefilter("error")
 
-    print_row("Relative error, defaults", "pairs", "median", "worst")
-    for side in (32, 64, 128):
-        X, Y, exact = dotmark(folder, side)
+    print_row("Relative error", "pairs", "median", "worst", "bounds", "epsilon=0")
+    for side in (32, 64, 128, 256, 512):
+        X, Y, published = dotmark(folder, side)
+        exact = paired_w1_distances(X, Y, epsilon=0)
         errors = abs(paired_w1_distances(X, Y) / exact - 1)
-        print_row(
-            f"{side}×{side}", len(X), f"{np.median(errors):.4%}", f"{errors.max():.2%}"
+        widths = (
+            np.diff([w1_bounds(*pair) for pair in zip(X, Y, strict=True)]).T / exact
         )
-
-    print_row("\nWidth of w1_bounds, 32×32", "broken", "median", "worst", widths=[31])
-    X, Y, _ = dotmark(folder, 32)
-    exact = NetworkSimplex(Grid((32, 32))).paired(X, Y)
-    for options in ({}, {"epsilon": 0.05, "tol": 1e-6}, {"max_iter": 1}):
-        pairs = zip(X, Y, strict=True)
-        lower, upper = (
-            np.array([w1_bounds(u, v, **options) for u, v in pairs]).T / exact
-        )
-        n_broken = np.sum(np.maximum(lower - 1, 1 - upper) > PEER_PRECISION)
-        width = upper - lower
         print_row(
-            options or "defaults",
-            n_broken,
-            f"{np.median(width):.5%}",
-            f"{width.max():.3%}",
+            f"{side}×{side}",
+            len(X),
+            f"{np.median(errors):.4%}",
+            f"{errors.max():.4%}",
+            f"{np.median(widths):.3%}",
+            f"{abs(exact / published - 1).max():.1e}",
         )
 
 

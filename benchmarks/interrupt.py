@@ -28,14 +28,14 @@ def reaction(call: Callable[[], object], delay: float) -> float:
 def main() -> None:
     rng = np.random.default_rng(0)
     small, (u, v) = rng.random((10_000, 8, 8)), rng.random((2, 3000, 3000))
-    signals, medium = rng.random((8000, 4000)), rng.random((3, 300, 300))
+    signals, medium = rng.random((8000, 4000)), rng.random((3, 500, 500))
     calls: dict[str, Callable[[], object]] = {
         "matrix": lambda: fs1.pairwise_w1_distances(small),
         "matrix, n_jobs=2": lambda: fs1.pairwise_w1_distances(small, n_jobs=2),
         "exact 1D matrix": lambda: fs1.pairwise_w1_distances(signals),
-        "three slow pairs": lambda: fs1.pairwise_w1_distances(medium, tol=0),
-        "one 3000×3000 pair": lambda: fs1.w1_distance(u, v),
-        "w1_bounds, the same": lambda: fs1.w1_bounds(u, v),
+        "three exact pairs": lambda: fs1.pairwise_w1_distances(medium, tol=0),
+        "one 3000×3000 pair": lambda: fs1.w1_distance(u, v, tol=1e-4),
+        "w1_bounds, the same": lambda: fs1.w1_bounds(u, v, tol=1e-4),
         "sinkhorn, the same": lambda: fs1.sinkhorn(u, v, epsilon=1),
         "neighbours": lambda: fs1.WassersteinNeighborsTransformer().fit_transform(
             small

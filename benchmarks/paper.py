@@ -13,10 +13,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import ot
-from common import duration, photographs, print_machine, print_row, race, timed
+from common import duration, print_machine, print_row, race, timed
 from matplotlib.axes import Axes
 from peers import cost_matrix
 from threadpoolctl import threadpool_limits
+from workloads import photographs
 
 from sklearn_fs1 import (
     DensityNormalizer,

@@ -48,32 +48,6 @@ def pot_emd2(shape: Shape) -> Solver:
     )
 
 
-def pot_sinkhorn2(shape: Shape, epsilon: float) -> Solver:
-    import ot
-
-    C = cost_matrix(shape)
-    return _cancelled(
-        lambda a, b, rows, cols: ot.sinkhorn2(
-            a, b, C[np.ix_(rows, cols)], epsilon, numItermax=10_000, stopThr=1e-4
-        )
-    )
-
-
-def opencv_emd(shape: Shape) -> Solver:
-    import cv2
-
-    x = _positions(shape)
-
-    def signature(mass: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        return np.column_stack([mass, x[cells]]).astype(np.float32)
-
-    return _cancelled(
-        lambda a, b, rows, cols: cv2.EMD(
-            signature(a, rows), signature(b, cols), cv2.DIST_L1
-        )[0]
-    )
-
-
 def ott_iterations(shape: Shape, epsilon: float, n_iter: int) -> Solver:
     """Return `n_iter` compiled float32 iterations on OTT-JAX's grid, in kernel mode."""
     import jax

@@ -1,11 +1,12 @@
-"""Time per cell and iteration as the grid grows, and the memory of one large pair."""
+"""FS-1's time per cell and iteration as the grid grows, and a large pair's memory."""
 
 import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import duration, photographs, print_machine, print_row, race, timed
+from common import duration, print_machine, print_row, race, timed
 from threadpoolctl import threadpool_limits
+from workloads import photographs
 
 from sklearn_fs1 import sinkhorn, w1_distance
 
@@ -35,14 +36,14 @@ def main() -> None:
             times = [seconds_per_cell_and_iteration(n, ndim) for n in SIZES]
             print_row(f"{ndim}D", *map(duration, times), f"{times[1] / times[0]:.2f}")
 
-    u, v = photographs(2048)
-    tracemalloc.start()  # It sees everything, since the core allocates through NumPy.
-    seconds, _ = timed(lambda: w1_distance(u, v))
-    peak = tracemalloc.get_traced_memory()[1]
-    print(
-        f"\nOne 2048×2048 pair: {duration(seconds)}, and a peak of {peak / 1e6:.0f} MB "
-        f"beyond the inputs, {peak / u.nbytes:.1f} times one of them"
-    )
+    print_row("\nPeak memory over one input", "times", "time", widths=[31])
+    for side, options in [(2048, {}), (2048, {"epsilon": 1}), (512, {"tol": 0})]:
+        u, v = photographs(side)
+        tracemalloc.start()  # It sees everything: the core allocates through NumPy.
+        seconds, _ = timed(partial(w1_distance, u, v, **options))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print_row(f"{side}² {options}", f"{peak / u.nbytes:.1f}", duration(seconds))
 
 
 if __name__ == "__main__":

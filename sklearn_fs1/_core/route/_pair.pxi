@@ -4,6 +4,7 @@
 
 cdef enum:
     MOST_AXES = 32
+    LONGEST_RUN = 64  # cells added without compensation
     AMPLE_LENGTH = 2 * LANES  # of a first axis, to fill the lanes
 
 # The gap that closes an open axis. It is finite, so that no flow times it is 0.
@@ -60,12 +61,20 @@ cdef inline Py_ssize_t place_offset(const Pair* pair, Py_ssize_t place) noexcept
 
 cdef struct Moved:
     double total, net  # the sums of |u - v| and of u - v
+    double lost  # what rounding took from `net`, which would count across the grid
 
 
-cdef inline Moved scan_row(
+cdef inline void add_to(Moved* moved, Moved part) noexcept nogil:
+    """Add by Knuth's two-sum."""
+    cdef double net = moved.net + part.net, arrived = net - moved.net
+    moved.lost += part.lost + ((moved.net - (net - arrived)) + (part.net - arrived))
+    moved.total, moved.net = moved.total + part.total, net
+
+
+cdef inline Moved scan_run(
     const double* u, const double* v, double noise, Py_ssize_t length, double* weights
 ) noexcept nogil:
-    """Sum the differences along a row, and add their magnitudes to `weights`."""
+    """Sum the differences along a short run, and add their magnitudes to `weights`."""
     cdef wide a, b, d, total = wide_splat(0), net = wide_splat(0)
     cdef Py_ssize_t i, n_vectors = length // WIDE_LANES
     for i in range(n_vectors):
@@ -73,7 +82,7 @@ cdef inline Moved scan_row(
         d = kept_if_above(a - b, wide_magnitude(a - b), wide_splat(noise) * (a + b))
         (<wide*>weights)[i] = (<wide*>weights)[i] + wide_magnitude(d)
         total, net = total + wide_magnitude(d), net + d
-    cdef Moved moved = Moved(wide_total(total), wide_total(net))
+    cdef Moved moved = Moved(wide_total(total), wide_total(net), 0)
     cdef double rest
     for i in range(n_vectors * WIDE_LANES, length):
         rest = difference(u[i], v[i], noise)
@@ -86,20 +95,23 @@ cdef inline Moved scan_row(
 cdef Moved scan(Pair* pair, int axis, Py_ssize_t offset) noexcept nogil:
     """Weigh the slices from `axis` on, in the block that starts at `offset`."""
     cdef Axis* along = &pair.grid_axes[axis]
-    cdef Moved block, moved = Moved(0, 0)
-    cdef Py_ssize_t i, start
+    cdef Moved block, moved = Moved(0, 0, 0)
+    cdef Py_ssize_t i, j, start, width = along[1].grid.length
     for i in range(along.grid.length):
-        start = offset + i * along.grid.stride
+        start, block, j = offset + i * along.grid.stride, Moved(0, 0, 0), 0
         if axis + 2 < pair.n_grid_axes:
-            block = scan(pair, axis + 1, start)
-        else:
-            block = scan_row(
-                pair.u + start, pair.v + start, pair.noise, along[1].grid.length,
-                along[1].weights,
+            block, j = scan(pair, axis + 1, start), width
+        while j < width:
+            add_to(
+                &block,
+                scan_run(
+                    pair.u + start + j, pair.v + start + j, pair.noise,
+                    min(width - j, LONGEST_RUN), along[1].weights + j,
+                ),
             )
+            j += LONGEST_RUN
         along.weights[i] += block.total
-        moved.total += block.total
-        moved.net += block.net
+        add_to(&moved, block)
     return moved
 
 
@@ -111,6 +123,7 @@ cdef bint weigh(Pair* pair, bint has_penalty) noexcept nogil:
         memset(pair.grid_axes[axis].weights, 0, 8 * pair.grid_axes[axis].grid.length)
     pair.noise = 0 if has_penalty else DBL_EPSILON
     cdef Moved moved = scan(pair, 0, 0)
+    moved.net += moved.lost
     cdef double surplus = moved.total / 2 + moved.net / 2
     cdef double deficit = moved.total / 2 - moved.net / 2
     cdef double least = moved.total / 2 if has_penalty else min(surplus, deficit)

@@ -1,0 +1,59 @@
+"""An earlier release as a peer. It runs in a process of its own, when asked to."""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import sklearn_fs1
+
+
+def work(name: str, *arrays: Any, each: bool = False, **options: Any) -> Any:
+    """Call a public function on the arrays, or on `each` of their rows in turn."""
+    if "spacing" in options:  # An older release cannot open a newer Grid.
+        options["grid"] = sklearn_fs1.Grid(arrays[0].shape[1:], options.pop("spacing"))
+    function = partial(getattr(sklearn_fs1, name), **options)
+    if not each:
+        return function(*arrays)
+    return [getattr(result, "cost", result) for result in map(function, *arrays)]
+
+
+class Release:
+    """The package that `pip install --no-deps --target folder` put in a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        if not (folder / "sklearn_fs1").is_dir():
+            raise ValueError(f"{folder} holds no installed sklearn_fs1.")
+        settings = {"PYTHONPATH": str(folder.resolve()), "OMP_NUM_THREADS": "1"}
+        self._process = subprocess.Popen(
+            [sys.executable, __file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | settings,
+        )
+
+    def prepare(self, *arguments: Any, **options: Any) -> Callable[[], Any]:
+        """Send the arguments of `work` ahead, and return a call that runs it."""
+        self._ask((arguments, options))
+        return partial(self._ask, None)
+
+    def _ask(self, message: Any) -> Any:
+        pickle.dump(message, self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
+
+
+def serve() -> None:
+    while sys.stdin.buffer.peek(1):
+        if message := pickle.load(sys.stdin.buffer):
+            job = partial(work, *message[0], **message[1])
+        pickle.dump(None if message else job(), sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    serve()
