@@ -37,7 +37,7 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def race(*calls: Callable[[], Any], seconds: float = 4) -> list[tuple[float, Any]]:
+def race(*calls: Callable[[], Any], seconds: float = 2) -> list[tuple[float, Any]]:
     """Return the median time and the result of each call.
 
     They take turns, so that a busy spell of the machine is not one call's alone. Each

@@ -94,9 +94,11 @@ def try_case(case: Case, ask_peer: bool) -> tuple[float, list[str]]:
         if not case.is_near(value, exact.value, tol):
             faults.append(f"{value} at tol={tol} against {exact.value}")
 
-    with warnings.catch_warnings(action="ignore"):
-        max_iter = int(10 ** case.rng.uniform(0, 4))
-        rough = w1_solve(u, v, tol=case.rng.choice(TOLS), max_iter=max_iter, **given)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        tol, max_iter = case.rng.choice(TOLS), int(10 ** case.rng.uniform(0, 4))
+        rough = w1_solve(u, v, tol=tol, max_iter=max_iter, **given)
+    if not caught and not case.is_near(rough.upper, rough.lower, 2 * tol):
+        faults.append(f"bounds {rough.lower} and {rough.upper} at tol={tol}")
     faults += [f"{flaw} at max_iter={max_iter}" for flaw in case.flaws(rough)]
     if not case.is_near(np.clip(exact.value, rough.lower, rough.upper), exact.value):
         faults.append(f"{exact.value} outside [{rough.lower}, {rough.upper}]")
@@ -107,7 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=100_000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--peer-every", type=int, default=10, help="pairs, ask LEMON")
+    parser.add_argument("--peer-every", type=int, default=20, help="pairs, ask LEMON")
     parser.add_argument(
         "--options", action="store_true", help="periodic axes, a penalty, or both"
     )

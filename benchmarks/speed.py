@@ -19,7 +19,7 @@ from workloads import Pairs, dotmark_sample, ordinary_pairs, photograph_pairs
 
 from sklearn_fs1 import Grid
 
-PAIRED = "paired_w1_distances"
+PAIRED, MATRIX = "paired_w1_distances", "pairwise_w1_distances"
 row = partial(print_row, widths=[34])
 
 
@@ -43,6 +43,9 @@ def compare(
     calls["release"] = release.prepare(function, *pairs, **theirs)
     if with_exact:
         calls["exact"] = partial(work, function, *pairs, epsilon=0, **options)
+    if function == MATRIX:
+        X, Y = pairs
+        pairs = np.repeat(X, len(Y), axis=0), np.tile(Y, (len(X), 1, 1))
     if with_lemon:
         lemon = NetworkSimplex(Grid(pairs[0].shape[1:], spacing))
         calls["LEMON"] = partial(lemon.paired, *pairs)
@@ -55,9 +58,8 @@ def compare(
     cells = [over("release", "ours"), over("LEMON", "ours")]
     cells += [duration(times["exact"]) if with_exact else "", over("LEMON", "exact")]
     if with_lemon:
-        cells += [
-            f"{abs(np.divide(found['ours'][1], found['LEMON'][1]) - 1).max():.3%}"
-        ]
+        ours, exact = np.ravel(found["ours"][1]), found["LEMON"][1]
+        cells += [f"{(abs(ours - exact) / np.maximum(exact, 1e-300)).max():.3%}"]
     row(f"{name}, n = {len(pairs[0]):,}", duration(times["ours"]), *cells)
 
 
@@ -92,7 +94,11 @@ def main() -> None:
     row("Per pair", "ours", "/ release", "/ LEMON", "exact", "/ LEMON", "worst error")
     ordinary = ordinary_pairs(args.data, [64, 128, 256] + [512] * args.slow)
     for name, pairs in ordinary.items():
-        run(name, pairs, with_exact=True)
+        if side := {"digits 8×8": 70, "MNIST 28×28": 25}.get(name):
+            rows = pairs[0][:side], pairs[0][side : 2 * side]
+            run(name, rows, function=MATRIX, with_exact=True)
+        else:
+            run(name, pairs, with_exact=True)
     run("photographs 512×512", photograph_pairs(512), with_lemon=False)
     run("the same, tol=1e-2", photograph_pairs(512), with_lemon=False, tol=1e-2)
     run("60 peaks on 256×1024", hard_pairs(peaks, (256, 1024), 4), with_lemon=False)

@@ -133,10 +133,10 @@ cdef Progress approach(
 
     cdef double side = sqrt(<double>level.size * LANES)
     cdef double narrowest = max(FINISH_WIDTH / max(side, 8) ** 2, LEAST_WIDTH)
-    cdef double wanted = max(goal.width, narrowest)
+    cdef double wanted = goal.width if goal.width > narrowest / 8 else narrowest
     # Half of `max_iter` is kept for the finish.
     cdef int n_steps, last = at.n_iter + <int>min(
-        (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 10)
+        (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 6)
     )
     cdef double steps = FIRST_STEPS * max(1 + log(1e-3 / wanted) / 3, 0.25)
     cdef double relaxation = RELAXATION, least_cost = INFINITY, enough, lower, width
@@ -166,7 +166,7 @@ cdef Progress approach(
         # Only rounding stands in the way. Leave it room, if it needs little.
         wanted = width + goal.width - (at.upper - at.lower) / (at.cost + goal.offset)
         wanted, steps = min(wanted, 0.9 * width), PACE * LEAST_FOLDS
-        if not wanted > max(goal.width, narrowest) / 4:
+        if not wanted > max(goal.width / 4, narrowest / 32):
             break
     if not at.upper < INFINITY:  # or is not a number
         at.upper = INFINITY

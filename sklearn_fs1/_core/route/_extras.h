@@ -32,6 +32,9 @@ FS1_INLINE vec truncated(vec a) {
 }
 FS1_INLINE vec only(mask where, vec a) { return (vec)(where & (mask)a); }
 
+/* A lane is spread faster from memory than by the shuffles that a compiler prefers. */
+#define reread_from_memory() __asm__ volatile("" ::: "memory")
+
 #ifdef _OPENMP
 #include <omp.h>
 #define team_barrier() _Pragma("omp barrier")

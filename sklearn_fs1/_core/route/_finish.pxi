@@ -163,6 +163,34 @@ cdef void make_lipschitz(Network* net) noexcept nogil:
         pass
 
 
+cdef void gather_excess(Network* net, int way) noexcept nogil:
+    """Pass each excess on, by the largest flow towards the cells yet to be visited.
+
+    A round only halves the number of cells with an excess, and costs far more.
+    """
+    cdef Arc arc, widest
+    cdef int64_t width, greatest, excess
+    cdef int32_t k, cell
+    cdef int axis
+    for k in range(net.n_cells):
+        cell = k if way == NEXT else net.n_cells - 1 - k
+        excess = net.nodes[cell].excess
+        if not excess:
+            continue
+        greatest = max(excess, -excess)
+        widest.flow = NULL
+        for axis in range(net.n_flows):
+            if axis < net.n_axes:
+                arc = arc_along(net, cell, axis, way)
+            else:
+                arc = arc_to_ground(net, cell)
+            width = max(arc.flow[0], -arc.flow[0]) if arc.head != cell else 0
+            if width > greatest:
+                widest, greatest = arc, width
+        if widest.flow:
+            send(net, cell, widest, excess)
+
+
 cdef int64_t plant_roots(Network* net, Search* search) noexcept nogil:
     """Start a search from all nodes with an excess, and return how much that is."""
     cdef int64_t excess, total = 0, zero = zero_level(net)

@@ -99,8 +99,10 @@ cdef inline void apply_gains(
 ) noexcept nogil:
     """Scale each mode across the lanes, in vectors that hold one mode of the others."""
     cdef Py_ssize_t i
+    reread_from_memory()
     for i in range(count):
         x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES)
+    reread_from_memory()
     for i in range(count):
         x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
 

@@ -196,6 +196,7 @@ cdef void adopt_flows(
         return
 
     cdef double scale = tau * net.per_mass
+    cdef int64_t mass
     for i in range(net.n_flows):
         for place in range(last_pad + 1):
             # The padding is part of the last place, and its last edge closes the axis.
@@ -205,8 +206,12 @@ cdef void adopt_flows(
             cell = min(place, n_places - 1) * level.slab
             for c in range(level.slab):
                 edge = edge_of(net, cell + c, i)
+                mass = <int64_t>(source[c * LANES] * scale)
                 if is_worth_crossing(net, cell + c, edge):
-                    send(net, cell + c, edge, <int64_t>(source[c * LANES] * scale))
+                    send(net, cell + c, edge, mass)
+                elif net.has_ground:
+                    send(net, cell + c, arc_to_ground(net, cell + c), mass)
+                    send(net, edge.head, arc_to_ground(net, edge.head), -mass)
 
 
 cdef inline bint is_worth_crossing(

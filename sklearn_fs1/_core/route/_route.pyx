@@ -56,6 +56,7 @@ cdef extern from "_extras.h" nogil:
     vec smaller(vec a, vec b)
     vec truncated(vec a)
     vec only(mask where, vec a)
+    void reread_from_memory()
     void team_barrier()
     int team_size()
     Py_ssize_t fetch_add "__sync_fetch_and_add"(Py_ssize_t* total, Py_ssize_t amount)

@@ -10,7 +10,8 @@ cdef inline vec nearest_between(vec x, vec a, vec b) noexcept nogil:
 
 
 cdef inline void smooth_squares(
-    vec* down, vec* top, vec* bottom, vec down_gap, const vec* gaps, Py_ssize_t length
+    vec* down, vec* top, vec* bottom, vec down_gap, const vec* gaps, Py_ssize_t length,
+    mask lanes,
 ) noexcept nogil:
     """Treat the squares between two lines, `top` and `bottom`, that `down` joins."""
     cdef vec left = down[0], right, upper, lower, amount
@@ -23,72 +24,81 @@ cdef inline void smooth_squares(
             nearest_between(splat(0.5) * (right - left), upper, lower),
             nearest_between(splat(0.5) * (upper + lower), right, -left),
         )
+        amount = only(lanes, amount)
         down[i], left = left + amount, right - amount
         top[i], bottom[i] = upper - amount, amount - lower
     down[length - 1] = left
 
 
 cdef inline void smooth_triangle(
-    vec* flow, vec* here, vec* there, vec gap, vec detour
+    vec* flow, vec* here, vec* there, mask is_long, mask lanes
 ) noexcept nogil:
     """Treat an edge and the way round it, through what its two cells destroy."""
-    cdef vec amount = choose(
-        greater(gap, detour), flow[0], nearest_between(flow[0], -here[0], there[0])
-    )
+    cdef vec amount = nearest_between(flow[0], -here[0], there[0])
+    amount = only(lanes, choose(is_long, flow[0], amount))
     flow[0], here[0], there[0] = flow[0] - amount, here[0] + amount, there[0] - amount
 
 
 cdef void smooth_slab(
-    const Levels* levels, vec** flows, Py_ssize_t step
+    const Levels* levels, vec** flows, Py_ssize_t step, mask lanes
 ) noexcept nogil:
-    """Treat the loops in a slab of the finest level, and those that join the next."""
+    """In some lanes, treat the loops in a slab and those that join it to the next."""
     cdef const Level* level = levels.finest
     cdef const vec* gaps = level.spans[levels.n_axes - 1].gaps
     cdef vec* down = flows[0]
     cdef vec* along = flows[levels.n_axes - 1]
-    cdef vec* destroyed = flows[levels.n_axes]
+    cdef vec* ground = flows[levels.n_axes]
     cdef vec gap = level.spans[0].gaps[step], detour = splat(2 * levels.penalty)
-    cdef Py_ssize_t i, slab = level.slab, at = step * slab
-    # In a lone slab, the loops that join the lanes would overlap.
-    cdef bint has_next = level.n_slabs > 1
+    cdef mask is_long
+    cdef Py_ssize_t i, slab = level.slab, line = level.line, at = step * slab
     while at < (step + 1) * slab:
-        if has_next:
-            smooth_squares(
-                down + at, along + at, along + at + slab, gap, gaps, level.line
-            )
-        if has_next and levels.penalty:
-            for i in range(at, at + level.line):
-                smooth_triangle(
-                    down + i, destroyed + i, destroyed + i + slab, gap, detour
-                )
+        smooth_squares(down + at, along + at, along + at + slab, gap, gaps, line, lanes)
         if levels.penalty:
-            for i in range(at, at + level.line - 1):
-                smooth_triangle(
-                    along + i, destroyed + i, destroyed + i + 1, gaps[i - at], detour
-                )
-        at += level.line
+            is_long = greater(gap, detour)
+            for i in range(at, at + line):
+                smooth_triangle(down + i, ground + i, ground + i + slab, is_long, lanes)
+            for i in range(at, at + line - 1):
+                is_long = greater(gaps[i - at], detour)
+                smooth_triangle(along + i, ground + i, ground + i + 1, is_long, lanes)
+        at += line
+
+
+cdef void smooth_last_slab(
+    const Levels* levels, vec** flows, mask lanes, mask next_lanes
+) noexcept nogil:
+    """Treat the last slab, which the first follows in the `next_lanes`."""
+    cdef const Level* level = levels.finest
+    cdef Py_ssize_t j
+    cdef int i
+    for i in range(levels.n_axes - 1, levels.n_flows):
+        copy_ghost(level, flows[i], 1, False)
+    smooth_slab(levels, flows, level.n_slabs - 1, lanes)
+    for i in range(levels.n_axes - 1, levels.n_flows):
+        for j in range(level.slab):
+            flows[i][j] = choose(
+                next_lanes, rotate(flows[i][level.size + j], 1), flows[i][j]
+            )
 
 
 cdef void smooth_flows(
     const Team* team, const Levels* levels, vec** flows
 ) noexcept nogil:
-    """Go once over the finest level: even slabs, odd slabs, and the last."""
+    """Go once over the finest level, in turns whose loops share no edge."""
     cdef const Level* level = levels.finest
-    cdef Py_ssize_t step, j, last = level.n_slabs - 1
+    cdef vec halves = lane_numbers() * splat(0.5)
+    cdef mask odd = greater(halves, truncated(halves))
+    cdef Py_ssize_t step
     cdef Range slabs
-    cdef int parity, i
+    cdef int parity
+    if level.n_slabs == 1:
+        smooth_last_slab(levels, flows, ~odd, odd)
+        smooth_last_slab(levels, flows, odd, ~odd)
+        return
     for parity in range(2):
         slabs = claim_slabs(team, level)
-        for step in range(slabs.first, min(slabs.last, last)):
+        for step in range(slabs.first, min(slabs.last, level.n_slabs - 1)):
             if step % 2 == parity:
-                smooth_slab(levels, flows, step)
+                smooth_slab(levels, flows, step, odd | ~odd)
     meet(team, level)
-    if team.rank:
-        return
-    # The last slab is followed by the first, one lane on.
-    for i in range(levels.n_axes - 1, levels.n_flows if last else 0):
-        copy_ghost(level, flows[i], 1, False)
-    smooth_slab(levels, flows, last)
-    for i in range(levels.n_axes - 1, levels.n_flows if last else 0):
-        for j in range(level.slab):
-            flows[i][j] = rotate(flows[i][level.size + j], 1)
+    if team.rank == 0:
+        smooth_last_slab(levels, flows, odd | ~odd, odd | ~odd)

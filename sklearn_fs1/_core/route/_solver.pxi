@@ -166,16 +166,19 @@ cdef class Solver:
             tighten_along_flows(net)
             make_lipschitz(net)
         cancel_slack_flows(net, False)
+        cdef int k
+        for k in range(GATHERINGS):
+            gather_excess(net, k % 2)
 
         cdef Rounds rounds = no_rounds()
-        rounds.value = value_of(net, &self.pair)
+        if goal.width or goal.limit < INFINITY:
+            rounds.value = value_of(net, &self.pair)
         while at.n_iter + rounds.count < goal.max_iter and not self.interrupt.raised:
             if is_done(goal, rounds.value, at.upper):
                 rounds.value = value_of(net, &self.pair)
                 if is_done(goal, rounds.value, at.upper):
                     break
             if not make_round(net, &rounds, self.problem.effort.patience):
-                at.upper = cost_of(net, &self.pair)
                 break
             self.count(16 * <Py_ssize_t>net.n_nodes)
         at.lower = value_of(net, &self.pair)
@@ -219,9 +222,11 @@ cdef class Solver:
         cdef bint is_exact = rounds.excess == 0
         cdef bint is_short = not is_exact and not is_done(&goal, at.lower, at.upper)
         # The value nearest to the lower bound that is within `tol` of the upper one.
-        cdef double value = at.upper
-        if not is_exact:
-            value = max(at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset))
+        if is_exact:
+            at.upper = at.lower = max(at.lower, 0)
+        cdef double value = max(
+            at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset)
+        )
         if is_short or (flows and not is_exact):
             at.upper = self.settled_cost(at.tau)
             if self.interrupt.raised:

@@ -25,7 +25,7 @@ cdef int STEPS_PER_ABSORPTION = 3
 cdef double ABSORBING_SHARE = 0.2
 
 # Steps before the first check, and per e-fold narrowing of the bounds, on an 8x8 grid.
-cdef double FIRST_STEPS = 10, PACE = 3.5
+cdef double FIRST_STEPS = 9, PACE = 3.5
 cdef double PACE_GROWTH = 0.3  # the power of the side by which both grow
 cdef double PENALTY_PACE = 1.5  # and their factor with a penalty
 cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4  # from one check to the next
@@ -34,7 +34,8 @@ cdef int SMOOTHING_PASSES = 2
 # Bounds this many `tol` apart prove a value near the lower one, which is often exact.
 cdef double WIDTH_PER_TOL = 1.8
 # From this width over the number of cells on, the finish is faster than the polish.
-cdef double FINISH_WIDTH = 0.1
+cdef double FINISH_WIDTH = 0.6
 cdef double LEAST_WIDTH = 1.2e-6  # that float32 can tell
+cdef int GATHERINGS = 2  # sweeps that merge the excesses before its first round
 # An arc of the finish is narrow if it cancels less than this many mean deficits.
 cdef double NARROW_SHARE = 1.5

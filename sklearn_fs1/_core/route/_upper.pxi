@@ -86,7 +86,7 @@ cdef double estimate_upper(
     repair(team, levels, proof.flows)
     # Smoothing saves fewer steps the larger the grid, unless there is a penalty.
     cdef int _k, n_passes = levels.penalty > 0
-    if level.n_slabs > 1 and not level.is_shared:
+    if level.size < SHARED_VECTORS:
         n_passes = SMOOTHING_PASSES
     bands = claim_bands(team, level)
     for band in range(bands.first, bands.last):
