@@ -236,13 +236,16 @@ cdef void adopt_potential(
     net.nodes[net.n_cells].potential = 0
 
 
-cdef void settle(Network* net) noexcept nogil:
-    """Make the flows balance, by passing each excess on towards the first cell."""
+cdef void settle(Network* net, bint on_the_spot) noexcept nogil:
+    """Make the flows balance, by passing each excess on towards the first cell.
+
+    `on_the_spot`, each goes straight to the ground instead.
+    """
     cdef Arc arc
     cdef int32_t cell
     cdef int axis
     for cell in range(net.n_cells - 1, -1, -1):
-        for axis in range(net.n_axes - 1, -1, -1):
+        for axis in range(-1 if on_the_spot else net.n_axes - 1, -1, -1):
             arc = arc_along(net, cell, axis, PREVIOUS)
             if arc.head < cell and is_worth_crossing(net, cell, arc):
                 send(net, cell, arc, net.nodes[cell].excess)

@@ -144,16 +144,20 @@ cdef class Solver:
         with parallel(num_threads=self.n_threads):
             self.polish_in_team(threadid(), team_size(), goal, progress)
 
-    cdef double settled_cost(self, double tau) noexcept nogil:
-        """Balance the proof's flows exactly in the network, and return their cost."""
+    cdef double settled_cost(self, double tau, bint as_allowed) noexcept nogil:
+        """Balance the proof's flows exactly in the network, and return their cost.
+
+        `as_allowed` takes the way that `prove_upper` has priced, and so costs no more.
+        The other lets rounding errors cancel, and is mostly far cheaper.
+        """
         cdef Workspace* ws = &self.workspace
         if not self.prepare_network():
             return INFINITY
         adopt_flows(&self.net, &self.pair, ws.levels.finest, ws.proof.flows, tau)
-        settle(&self.net)
+        settle(&self.net, as_allowed and self.net.has_ground)
         if self.pair.penalty == self.pair.extent:  # The true penalty may be far higher.
             move_rather_than_remake(&self.net)
-            settle(&self.net)
+            settle(&self.net, False)
         return cost_of(&self.net, &self.pair)
 
     cdef Rounds finish(self, const Goal* goal, Progress* at) noexcept nogil:
@@ -208,11 +212,14 @@ cdef class Solver:
         cdef Goal goal = goal_of(tol, limit, self.problem.max_iter, &units)
         cdef Rounds rounds = no_rounds()
         cdef const Network* finished = NULL
+        cdef bint as_allowed = True
         cdef Progress at
         self.polish(&goal, &at)
         if not self.interrupt.raised and not is_done(&goal, at.lower, at.upper):
-            if goal.width and not at.upper - at.cost < goal.width * at.cost / 8:
-                at.upper = self.settled_cost(at.tau)  # needs no allowance for rounding
+            # A large allowance for rounding is worth replacing.
+            as_allowed = at.upper - at.cost < goal.width * at.cost / 8
+            if goal.width and not as_allowed:
+                at.upper = self.settled_cost(at.tau, False)
             if not is_done(&goal, at.lower, at.upper) and self.prepare_network():
                 rounds, finished = self.finish(&goal, &at), &self.net
         if self.interrupt.raised or at.lower > goal.limit:
@@ -228,7 +235,7 @@ cdef class Solver:
             at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset)
         )
         if is_short or (flows and not is_exact):
-            at.upper = self.settled_cost(at.tau)
+            at.upper = self.settled_cost(at.tau, as_allowed)
             if self.interrupt.raised:
                 return False
         if is_short and at.lower < 0 and not units.offset:
