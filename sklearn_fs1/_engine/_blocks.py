@@ -40,7 +40,7 @@ def warn_if_short(shortfall: Shortfall, options: SolverOptions) -> None:
     """Tell the caller about the pairs that reached `max_iter`, if any did."""
     if shortfall.n_pairs:
         pairs = "1 pair" if shortfall.n_pairs == 1 else f"{shortfall.n_pairs} pairs"
-        error, remedy = "proven", "Raise max_iter or tol"
+        error, remedy = "proven", "Raise max_iter" + " or tol" * (options.epsilon > 0)
         if options.route == "entropic":
             error = "estimated"
             remedy = f"Raise max_iter, tol or epsilon (now {options.epsilon:g})"

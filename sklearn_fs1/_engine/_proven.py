@@ -13,7 +13,7 @@ from ._cache import cached, grid_bytes
 from ._instruction_set import route_module
 
 # The columns of the table of outcomes. `error` bounds that of the value, relatively,
-# and is 0 for a pair that met `tol`. Steps of any kind but rounds count in `n_iter`.
+# and is 0 for a pair that met `tol`. `n_iter` counts all but the rounds of the finish.
 VALUE, LOWER, UPPER, ERROR, N_ITER, N_ROUNDS = range(6)
 
 _MOST_CELLS = 2**30  # the exact finish numbers them in 32 bits, padding and all
@@ -114,7 +114,7 @@ def _describe(core: Any, options: SolverOptions, effort: Effort) -> Any:
         unit,
         is_lattice,
         penalty or 0,
-        options.tol if options.epsilon else 0,
+        options.tol,
         options.max_iter,
         effort,
     )

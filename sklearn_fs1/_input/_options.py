@@ -71,12 +71,14 @@ def _resolve(
                 "mass_penalty prices the difference u - v, so it cannot be combined "
                 "with cancel_shared=False. Leave cancel_shared at True."
             )
+    resolved = _resolve_epsilon(epsilon, grid)
+    tol = check_real(tol, "tol", allow_zero=True, below=1)
     return SolverOptions(
         grid=grid,
-        epsilon=_resolve_epsilon(epsilon, grid),
+        epsilon=resolved,
         auto=isinstance(epsilon, str),
         cancel_shared=cancel_shared,
-        tol=check_real(tol, "tol", allow_zero=True, below=1),
+        tol=tol if resolved else 0.0,
         max_iter=check_max_iter(max_iter),
         mass_penalty=mass_penalty,
     )

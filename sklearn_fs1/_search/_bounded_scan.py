@@ -85,7 +85,7 @@ def _allowance(solver: PairSolver) -> float:
 
     That follows from tol, and is more once pairs are seen to stop at max_iter.
     """
-    tol = 0 if solver.options.route == "line" else solver.options.tol
+    tol = solver.options.tol
     error = min(max(solver.shortfall.worst_error, tol), _MAX_ERROR)
     return 1 + _SOLVER_ROUNDING + max(2 * error, tol / (1 - tol))
 

@@ -1,5 +1,7 @@
 """The proven route, against a linear program and against its own certificate."""
 
+import signal
+import threading
 import warnings
 
 import numpy as np
@@ -38,6 +40,7 @@ GRIDS = [
         np.geomspace(1, 1e3, 12), -(np.arange(11) ** 2), period=(None, 104)
     ),
 ]
+NO_POLISH = {"start_iterations": 0, "coarse_steps": 0, "steps_per_side": 0}
 
 
 def random_pair(grid, penalty=None, seed=0):
@@ -140,10 +143,39 @@ def test_the_certificate_holds_wherever_the_work_stops(problem, tol, max_iter):
 def test_the_finish_ends_from_a_useless_start(grid, penalty, patience):
     """Without patience, every round is the cautious one that guarantees the end."""
     u, v = random_pair(grid, penalty)
-    no_polish = {"start_iterations": 0, "coarse_steps": 0, "steps_per_side": 0}
-    outcome = prove(u, v, grid, 0, penalty, patience=patience, **no_polish)
+    outcome = prove(u, v, grid, 0, penalty, patience=patience, **NO_POLISH)
     assert outcome[_proven.N_ITER] == 0 < outcome[_proven.N_ROUNDS]
     assert outcome[_proven.VALUE] == pytest.approx(exact_w1(u, v, grid, penalty), 1e-10)
+
+
+def test_ctrl_c_stops_the_finish():
+    """Cautious rounds alone would take many minutes."""
+    u, v = np.random.default_rng(0).random((2, 400, 400))
+    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            prove(u, v, Grid(u.shape), patience=0, **NO_POLISH)
+    finally:
+        timer.cancel()
+
+
+@pytest.mark.parametrize("n_granted", range(5))
+def test_memory_refused_to_any_phase_or_thread_ends_the_call(monkeypatch, n_granted):
+    grants = iter(range(n_granted))
+
+    def allocate(n_doubles):
+        if next(grants, None) is None:
+            raise MemoryError("refused")
+        return np.zeros(n_doubles)
+
+    monkeypatch.setattr(_proven, "_allocate_workspace", allocate)
+    X = np.random.default_rng(0).random((20, 900))
+    # Ever more slices are kept, so that memory has to grow more than once.
+    X *= np.arange(900) < 45 * np.arange(1, 21)[:, None]
+    options = resolve_options(Grid((30, 30)), 0, True, 0, 10_000, 5)
+    with pytest.raises(MemoryError, match="refused"):
+        solve_pairs(X, X, np.arange(20), np.zeros(20, np.intp), options, 2)
 
 
 @pytest.mark.usefixtures("each_simd")

@@ -17,7 +17,11 @@ cdef Goal goal_of(
 
 @cython.final
 cdef class Problem:
-    """What all pairs of a call share. `_engine/_proven.py` explains the arguments."""
+    """What all pairs of a call share.
+
+    `gaps` has one after each cell of each axis, in multiples of `unit`; the last of an
+    open axis is infinite. On a lattice they are whole numbers. No `penalty` is 0.
+    """
 
     cdef:
         const Py_ssize_t[::1] shape
