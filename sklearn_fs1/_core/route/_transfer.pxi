@@ -64,6 +64,26 @@ cdef inline void restrict_line(
             coarse[i * inner + j] = value
 
 
+cdef inline void restrict_even_line(
+    const vec* fine, vec* coarse, const FourTaps* taps, Py_ssize_t length
+) noexcept nogil:
+    """Restrict a contiguous line to exactly half its length, loading each cell once."""
+    cdef vec near = splat(0.75), far = splat(0.25)
+    cdef vec before = fine[1], first = fine[2], second, beyond
+    cdef Py_ssize_t i
+    restrict_line(fine, coarse, taps, Range(0, 1), 1)
+    for i in range(1, length - 1):
+        second, beyond = fine[2 * i + 1], fine[2 * i + 2]
+        coarse[i] = far * before + near * first + near * second + far * beyond
+        before, first = second, beyond
+    restrict_line(fine, coarse, taps, Range(length - 1, length), 1)
+
+
+cdef inline bint halves_evenly(const Level* level, int n_axes) noexcept nogil:
+    """Tell whether a level's lines halve with the same taps throughout."""
+    return level.halved == n_axes - 1 and level.line % 2 == 0 and level.line > 8
+
+
 cdef void restrict(
     const Levels* levels, const Level* level, Range slabs
 ) noexcept nogil:
@@ -78,7 +98,9 @@ cdef void restrict(
     for line in range(run.lines.first, run.lines.last):
         fine = level.work + line * level.spans[axis].length * inner
         coarse = level[1].work + line * level[1].spans[axis].length * inner
-        if inner == 1:  # compiled for that constant
+        if halves_evenly(level, levels.n_axes):
+            restrict_even_line(fine, coarse, level.from_fine, level[1].line)
+        elif inner == 1:  # compiled for that constant
             restrict_line(fine, coarse, level.from_fine, run.places, 1)
         else:
             restrict_line(fine, coarse, level.from_fine, run.places, inner)
@@ -103,6 +125,21 @@ cdef inline void interpolate_line(
             )
 
 
+cdef inline void interpolate_even_line(
+    const vec* coarse, vec* fine, const TwoTaps* taps, Py_ssize_t length
+) noexcept nogil:
+    """The transpose of `restrict_even_line`."""
+    cdef vec near = splat(0.75), far = splat(0.25), here = coarse[0], there
+    cdef Py_ssize_t i
+    interpolate_line(coarse, fine, False, 0, taps, Range(0, 1), 1)
+    for i in range(1, length):
+        there = coarse[i]
+        fine[2 * i - 1] = near * here + far * there
+        fine[2 * i] = far * here + near * there
+        here = there
+    interpolate_line(coarse, fine, False, 0, taps, Range(2 * length - 1, 2 * length), 1)
+
+
 cdef void interpolate(
     const Levels* levels, const Level* level, vec* coarse, vec* fine, real keep,
     Range slabs,
@@ -118,7 +155,9 @@ cdef void interpolate(
     for line in range(run.lines.first, run.lines.last):
         source = coarse + line * level[1].spans[axis].length * inner
         target = fine + line * level.spans[axis].length * inner
-        if inner == 1 and not keep:  # compiled for these constants
+        if halves_evenly(level, levels.n_axes) and not keep:
+            interpolate_even_line(source, target, level.from_coarse, level[1].line)
+        elif inner == 1 and not keep:  # compiled for these constants
             interpolate_line(source, target, False, 0, level.from_coarse, run.places, 1)
         elif not keep:
             interpolate_line(

@@ -15,6 +15,7 @@ foreach simd, simd_flags : instruction_sets
       c_args: [
         simd_flags,
         '-O2',
+        '-funroll-loops',
         '-DFS1_SINGLE',
         '-fno-math-errno',
         cc.get_supported_arguments('-fpeel-loops', '-fno-inline-functions-called-once', '--param=max-inline-insns-single=5000'),
