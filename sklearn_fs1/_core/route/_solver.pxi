@@ -4,6 +4,15 @@
 cdef struct Outcome:
     double value, lower, upper, error, n_iter, n_rounds
 
+cdef double value_between(
+    double lower, double upper, double tol, double offset, const Pair* pair
+) noexcept nogil:
+    """Choose a value within `tol` of two bounds that have met their goal."""
+    if pair.axes[0].length * pair.section_size > MOST_CELLS_OFTEN_EXACT:
+        return (lower + upper) / 2
+    return max(lower, upper - 0.999 * tol * (upper + offset))
+
+
 cdef Goal goal_of(
     double tol, double limit, int max_iter, const Units* units
 ) noexcept nogil:
@@ -232,12 +241,9 @@ cdef class Solver:
 
         cdef bint is_exact = rounds.excess == 0
         cdef bint is_short = not is_exact and not is_done(&goal, at.lower, at.upper)
-        # The value nearest to the lower bound that is within `tol` of the upper one.
         if is_exact:
             at.upper = at.lower = max(at.lower, 0)
-        cdef double value = max(
-            at.lower, at.upper - 0.999 * tol * (at.upper + goal.offset)
-        )
+        cdef double value = value_between(at.lower, at.upper, tol, goal.offset, pair)
         if is_short or (flows and not is_exact):
             at.upper = self.settled_cost(at.tau, as_allowed)
             if self.interrupt.raised:

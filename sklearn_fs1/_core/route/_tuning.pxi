@@ -31,8 +31,10 @@ cdef double PENALTY_PACE = 1.5  # and their factor with a penalty
 cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4  # from one check to the next
 cdef int SMOOTHING_PASSES = 2
 
-# Bounds this many `tol` apart prove a value near the lower one, which is often exact.
+# The bounds end this many `tol` apart at most. Below 2, they prove a value between.
 cdef double WIDTH_PER_TOL = 1.8
+# On so few cells the lower bound is the best guess. On more, both err alike.
+cdef Py_ssize_t MOST_CELLS_OFTEN_EXACT = 600
 # From this width over the number of cells on, the finish is faster than the polish.
 cdef double FINISH_WIDTH = 0.6
 cdef double LEAST_WIDTH = 1.2e-6  # that float32 can tell
