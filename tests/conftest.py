@@ -1,3 +1,6 @@
+import signal
+import threading
+
 import pytest
 from hypothesis import settings
 
@@ -12,3 +15,19 @@ def each_simd(request, monkeypatch):
     """Run a test on every instruction set that this CPU has."""
     monkeypatch.setenv("SKLEARN_FS1_SIMD", request.param)
     return request.param
+
+
+@pytest.fixture
+def ctrl_c():
+    """Return a function that sends Ctrl-C half a second later.
+
+    A second one follows much later, as Python drops an exception that happens to be
+    raised inside a callback of the garbage collector, and Hypothesis installs one.
+    """
+    timers = [
+        threading.Timer(delay, signal.raise_signal, [signal.SIGINT])
+        for delay in (0.5, 15)
+    ]
+    yield lambda: [timer.start() for timer in timers]
+    for timer in timers:
+        timer.cancel()

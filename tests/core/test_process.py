@@ -1,10 +1,8 @@
 """The compiled code as a guest in the caller's process."""
 
-import signal
 import subprocess
 import sys
 import textwrap
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -95,16 +93,12 @@ ENDLESS = {
 
 
 @pytest.mark.parametrize("name", ENDLESS)
-def test_ctrl_c(name):
+def test_ctrl_c(name, ctrl_c):
     """Each call would take minutes; `benchmarks/interrupt.py` times the reaction."""
     X = np.random.default_rng(0).random((4000, 2000))
-    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            ENDLESS[name](X)
-    finally:
-        timer.cancel()
+    ctrl_c()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        ENDLESS[name](X)
     assert "sklearn_fs1" in str(caught.traceback[2].path)
     assert (np.array([1e-300]) * 1e-20 * 1e20)[0] > 0
 

@@ -1,7 +1,5 @@
 """The proven route, against a linear program and against its own certificate."""
 
-import signal
-import threading
 import warnings
 
 import numpy as np
@@ -148,16 +146,12 @@ def test_the_finish_ends_from_a_useless_start(grid, penalty, patience):
     assert outcome[_proven.VALUE] == pytest.approx(exact_w1(u, v, grid, penalty), 1e-10)
 
 
-def test_ctrl_c_stops_the_finish():
+def test_ctrl_c_stops_the_finish(ctrl_c):
     """Cautious rounds alone would take many minutes."""
     u, v = np.random.default_rng(0).random((2, 400, 400))
-    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            prove(u, v, Grid(u.shape), patience=0, **NO_POLISH)
-    finally:
-        timer.cancel()
+    ctrl_c()
+    with pytest.raises(KeyboardInterrupt):
+        prove(u, v, Grid(u.shape), patience=0, **NO_POLISH)
 
 
 @pytest.mark.parametrize("n_granted", range(5))
