@@ -51,8 +51,10 @@ class NetworkSimplex:
         else:
             d = X / X.sum(axis=1, keepdims=True) - Y / Y.sum(axis=1, keepdims=True)
         quantum = np.maximum(abs(d).sum(axis=1), 1e-290) / _TOTAL_SUPPLY
-        supplies = np.rint(d / quantum[:, None]).astype(np.int64)
-        supplies[np.arange(len(d)), supplies.argmax(axis=1)] -= supplies.sum(axis=1)
+        # Rounding the running sums keeps equal masses from piling up one error.
+        totals = np.rint(d.cumsum(axis=1) / quantum[:, None]).astype(np.int64)
+        supplies = np.diff(totals, prepend=0)
+        supplies[np.arange(len(d)), supplies.argmax(axis=1)] -= totals[:, -1]
         return quantum * [self._solve(supply) for supply in supplies]
 
     def _solve(self, supply: np.ndarray) -> float:
