@@ -4,6 +4,7 @@ import datetime
 import math
 import operator
 import reprlib
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
@@ -290,7 +291,7 @@ def _check_shape(shape: Any) -> tuple[int, ...]:
         sides = tuple(map(operator.index, shape if np.iterable(shape) else [shape]))
     except TypeError:
         sides = ()
-    if not sides or min(sides) < 1:
+    if not sides or not 1 <= min(sides) <= max(sides) <= sys.maxsize:
         raise ValueError(
             "A grid's shape must be one or more positive integers, such as (8, 8); "
             f"got {shape!r}. For cell positions use Grid.from_coords."

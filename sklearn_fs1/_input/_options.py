@@ -1,6 +1,7 @@
 """The solver's options as one value, and the checks of scalar parameters."""
 
 import math
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -111,6 +112,8 @@ def check_real(
 ) -> float:
     """Return a finite, positive parameter as a float."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if isinstance(value, int) and value > sys.float_info.max:
+        raise ValueError(f"{name} is too large for float64. Give a smaller number.")
     if is_number and (0 < value < below or (allow_zero and value == 0)):
         return abs(float(value))  # never -0.0
     interval = f"{'[' if allow_zero else '('}0, {below})"

@@ -318,3 +318,9 @@ def test_bad_options(name, values):
 def test_automatic_epsilon(grid, expected):
     options = resolve_options(grid, "auto", True, 1e-3, 10)
     assert options.epsilon == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["epsilon", "mass_penalty", "grid"])
+def test_an_integer_too_large_for_a_float_is_refused(name):
+    with pytest.raises(ValueError, match=name):
+        w1_distance([1, 0], [0, 1], **{name: 10**400})
