@@ -190,17 +190,13 @@ def test_the_polish_alone_proves_the_default_on_awkward_grids(grid):
     assert prove(u, v, grid, 1e-3, steps_per_side=10)[_proven.N_ROUNDS] == 0
 
 
-def test_fs1_brings_the_start_nearer():
-    images = load_digits().images
-    costs = [
-        sum(
-            prove(u, images[0], Grid((8, 8)), 1e-3, start_iterations=n)[_proven.N_ITER]
-            - n
-            for u in images[1:60]
-        )
-        for n in (0, 5)
-    ]
-    assert costs[1] < costs[0]
+@pytest.mark.usefixtures("each_simd")
+def test_fs1_alone_finds_most_of_the_distance():
+    """Its iterations use up `max_iter`. Without them the lower bound would be 0."""
+    first, *others = load_digits().images[:60]
+    max_iter = _proven.Effort().start_iterations
+    lower = sum(w1_bounds(u, first, max_iter=max_iter).lower for u in others)
+    assert lower > pairwise_w1_distances(others, [first], tol=0).sum() / 2
 
 
 @pytest.mark.parametrize("options", [{"epsilon": 0}, {"tol": 0, "mass_penalty": 1.5}])
@@ -214,6 +210,19 @@ def test_a_chequer_pattern_on_a_stretched_grid():
     black = np.indices((20, 20)).sum(axis=0) % 2
     value = w1_distance(black, 1 - black, grid=Grid((20, 20), (1, 300)))
     assert value == pytest.approx(1, rel=1e-3)
+
+
+def test_a_polish_that_oscillates_costs_the_finish_no_precision():
+    grid = Grid((515, 2))
+    black = np.indices(grid.shape).sum(axis=0) % 2
+    for seed in range(8):
+        u = black * (1 + np.random.default_rng(seed).random(grid.shape) / 10)
+        result = w1_solve(u, 1 - black, tol=0)
+        outflow = sum(
+            np.diff(flow, axis=axis, prepend=0, append=0)
+            for axis, flow in enumerate(result.flow)
+        )
+        assert_allclose(outflow.ravel(), unit(u) - unit(1 - black), rtol=0, atol=1e-15)
 
 
 def test_a_strip_too_long_for_float32_to_prove():

@@ -136,7 +136,7 @@ cdef Progress approach(
     cdef double wanted = goal.width if goal.width > narrowest / 8 else narrowest
     # Half of `max_iter` is kept for the finish.
     cdef int n_steps, last = at.n_iter + <int>min(
-        (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 6)
+        (goal.max_iter - at.n_iter + 1) // 2, effort.steps_per_side * (side + 16)
     )
     cdef double steps = FIRST_STEPS * max(1 + log(1e-3 / wanted) / 3, 0.25)
     cdef double relaxation = RELAXATION, least_cost = INFINITY, enough, lower, width

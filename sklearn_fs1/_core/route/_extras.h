@@ -3,24 +3,29 @@
 enum { WIDE_LANES = FS1_VECTOR_BYTES / sizeof(double) };
 typedef double wide __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(8)));
 typedef int64_t wide_mask __attribute__((vector_size(FS1_VECTOR_BYTES), aligned(8)));
+typedef float narrow __attribute__((vector_size(FS1_VECTOR_BYTES / 2), aligned(4)));
 
 FS1_INLINE wide wide_splat(double x) { return x - (wide){0}; }
 FS1_INLINE wide wide_magnitude(wide a) { return (wide)((wide_mask)a & INT64_MAX); }
 FS1_INLINE wide kept_if_above(wide x, wide a, wide b) { return (wide)((wide_mask)x & (a > b)); }
 
-FS1_INLINE double wide_total(wide a) {
 #if FS1_VECTOR_BYTES == 32
-    return (a[0] + a[2]) + (a[1] + a[3]);
+#define wide_total(a) (((a)[0] + (a)[2]) + ((a)[1] + (a)[3]))
+#define gather(x, at) ((wide){(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]})
+#define load_widened(x) ((wide)__builtin_ia32_cvtps2pd256(*(const narrow *)(x)))
 #else
-    return a[0] + a[1];
+#define wide_total(a) ((a)[0] + (a)[1])
+#define gather(x, at) ((wide){(x)[(at)[0]], (x)[(at)[1]]})
+#define load_widened(x) ((wide){(x)[0], (x)[1]})
 #endif
-}
+#define store_narrowed(x, a) (*(narrow *)(x) = __builtin_convertvector(a, narrow))
 
 /* The sum of the lanes, added in float64. */
 FS1_INLINE double lane_total(vec a) {
     typedef double twice __attribute__((vector_size(2 * FS1_VECTOR_BYTES)));
     union { twice all; wide halves[2]; } lanes = {__builtin_convertvector(a, twice)};
-    return wide_total(lanes.halves[0] + lanes.halves[1]);
+    wide sum = lanes.halves[0] + lanes.halves[1];
+    return wide_total(sum);
 }
 
 FS1_INLINE vec truncated(vec a) {

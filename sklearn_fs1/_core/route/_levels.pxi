@@ -105,6 +105,16 @@ cdef inline vec lane_numbers() noexcept nogil:
     return numbers
 
 
+cdef inline vec mix_lanes(const vec* x, const real* rows, int stride) noexcept nogil:
+    """Multiply the lanes of a vector in memory by a matrix."""
+    cdef const real* lanes = <const real*>x
+    cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
+    cdef int k
+    for k in range(1, LANES):
+        total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
+    return total
+
+
 cdef inline void copy_ghost(
     const Level* level, vec* field, int direction, bint mirror
 ) noexcept nogil:

@@ -74,20 +74,58 @@ cdef void fill_gaps(Levels* levels, const Pair* pair) noexcept nogil:
         level -= 1
 
 
+# Where some neighbouring lanes of a slab find their masses, in float64.
+cdef struct Reader:
+    const double* u
+    const double* v
+    double noise
+    Py_ssize_t starts[WIDE_LANES]
+    wide surplus_factor, deficit_factor  # 0 in the padding
+
+
+cdef inline Reader reader_of(
+    const Pair* pair, const Level* level, Py_ssize_t step, int first_lane
+) noexcept nogil:
+    cdef Reader reader
+    cdef Py_ssize_t place, n_places = pair.axes[0].length
+    cdef wide places
+    cdef int k
+    reader.u, reader.v, reader.noise = pair.u, pair.v, pair.noise
+    places = wide_splat(0)
+    for k in range(WIDE_LANES):
+        place = (first_lane + k) * level.n_slabs + step
+        reader.starts[k] = place_offset(pair, min(place, n_places - 1))
+        set_lane(places, k, place)
+    reader.surplus_factor = kept_if_above(
+        wide_splat(pair.surplus_factor), wide_splat(n_places), places
+    )
+    reader.deficit_factor = kept_if_above(
+        wide_splat(pair.deficit_factor), wide_splat(n_places), places
+    )
+    return reader
+
+
+cdef inline wide read_masses(const Reader* reader, Py_ssize_t offset) noexcept nogil:
+    """`mass_at`, in each of the lanes."""
+    cdef const double* u = reader.u + offset
+    cdef const double* v = reader.v + offset
+    cdef wide d = differences(
+        gather(u, reader.starts), gather(v, reader.starts), reader.noise
+    )
+    cdef wide size = wide_magnitude(d)
+    return (d + size) * reader.surplus_factor + (d - size) * reader.deficit_factor
+
+
 cdef void load_masses(const Pair* pair, const Level* level, Range slabs) noexcept nogil:
     """Write `level.mass` from the pair."""
-    cdef Pair own = pair[0]  # a copy, which the stores below cannot change
-    cdef Py_ssize_t step, place, start, c, slab = level.slab
+    cdef const Py_ssize_t* section = pair.section
+    cdef Py_ssize_t step, c, slab = level.slab
+    cdef Reader reader
     cdef real* masses
-    cdef int segment
+    cdef int half
     for step in range(slabs.first, slabs.last):
-        for segment in range(LANES):
-            place = segment * level.n_slabs + step
-            masses = <real*>&level.mass[step * slab] + segment
-            if place < own.axes[0].length:
-                start = place_offset(&own, place)
-                for c in range(slab):
-                    masses[c * LANES] = mass_at(&own, start + own.section[c])
-            else:
-                for c in range(slab):
-                    masses[c * LANES] = 0
+        for half in range(2):
+            reader = reader_of(pair, level, step, half * WIDE_LANES)
+            masses = <real*>&level.mass[step * slab] + half * WIDE_LANES
+            for c in range(slab):
+                store_narrowed(masses + c * LANES, read_masses(&reader, section[c]))

@@ -33,9 +33,9 @@ cdef void find_heights(
             sweep_other_axis(level, slopes, axis, wraps, x, x, slabs, BACKWARD, True)
     meet(team, level)
     cells = share_of(team, level, level.slab)
-    sweep_first_axis(level, slopes, x, x, cells, FORWARD, True)
+    envelop_first_axis(level, slopes, x, cells, FORWARD)
     if level.n_slabs > 1:
-        sweep_first_axis(level, slopes, x, x, cells, BACKWARD, True)
+        envelop_first_axis(level, slopes, x, cells, BACKWARD)
 
 
 # Rounding a height up to the end of a stretch, if it is past a cut within that stretch.
@@ -97,8 +97,8 @@ cdef Lower estimate_lower(
     cdef vec value, reach = splat(proof.reach)
     cdef double split = 2 * proof.reach - <int64_t>(2 * proof.reach)
     find_heights(team, levels, proof)
+    lower.cuts[0] = lower.cuts[1] = Cut(0, 0, 0, 0)
     if is_lattice:
-        lower.cuts[0] = Cut(0, 0, 0, 0)
         if split:
             lower.cuts[0] = best_cut(team, level, proof, 0, split)
         lower.cuts[1] = best_cut(team, level, proof, split, 1)
@@ -137,23 +137,23 @@ cdef double prove_lower(
     cdef const Level* level = levels.finest
     cdef const real* heights
     cdef Range slabs, bands = claim_bands(team, level)
-    cdef Py_ssize_t band, step, place, start, c
-    cdef double total, line, mass, reach = proof.reach
-    cdef int segment
+    cdef Py_ssize_t band, step, c
+    cdef Reader reader
+    cdef wide total, line, reach = wide_splat(proof.reach)
+    cdef int half
     for band in range(bands.first, bands.last):
         if pair.is_lattice:
             round_heights(proof.heights, lower.cuts, cells_of(level, band))
-        slabs, total = band_of(level, band), 0
+        slabs, total = band_of(level, band), wide_splat(0)
         for step in range(slabs.first, slabs.last):
-            for segment in range(LANES):
-                place = segment * level.n_slabs + step
-                if place >= pair.axes[0].length:
-                    break
-                heights = <const real*>&proof.heights[step * level.slab] + segment
-                start, line = place_offset(pair, place), 0
+            for half in range(2):
+                reader = reader_of(pair, level, step, half * WIDE_LANES)
+                heights = <const real*>&proof.heights[step * level.slab]
+                heights, line = heights + half * WIDE_LANES, wide_splat(0)
                 for c in range(level.slab):
-                    mass = mass_at(pair, start + pair.section[c])
-                    line += (heights[c * LANES] - reach) * mass
-                total += line
-        sums_of(team, band)[0] = total
+                    line = line + (load_widened(heights + c * LANES) - reach) * (
+                        read_masses(&reader, pair.section[c])
+                    )
+                total = total + line
+        sums_of(team, band)[0] = wide_total(total)
     return team_total(team, level, 0) / proof.stretch

@@ -84,16 +84,6 @@ cdef inline void synthesise(
                 out[at] = value
 
 
-cdef inline vec mix_lanes(const vec* x, const real* rows, int stride) noexcept nogil:
-    """Multiply the lanes of a vector in memory by a matrix."""
-    cdef const real* lanes = <const real*>x
-    cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
-    cdef int k
-    for k in range(1, LANES):
-        total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
-    return total
-
-
 cdef inline void apply_gains(
     vec* x, const vec* gains, const Modes* across, Py_ssize_t count
 ) noexcept nogil:
@@ -107,10 +97,15 @@ cdef inline void apply_gains(
         x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
 
 
+cdef inline bint ends_in_plane(const Levels* levels) noexcept nogil:
+    """Tell whether the last level has two axes, and all their modes."""
+    return levels.n_axes == 2 and levels.bottom.line >= N_MODES
+
+
 cdef void solve_plane(
     const Levels* levels, const Level* top, vec* scratch
 ) noexcept nogil:
-    """`solve_bottom`, compiled for two axes that have all their modes."""
+    """`solve_bottom`, compiled for a level that `ends_in_plane`."""
     cdef const Level* bottom = levels.bottom
     cdef const Modes* modes = modes_of(levels, 1)
     cdef real weight = top.weights[bottom - top]

@@ -170,22 +170,28 @@ cdef void adopt_masses(Network* net, const Pair* pair) noexcept nogil:
         heaviest.excess -= total
 
 
+cdef double total_flow(const Level* level, vec** flows, int n_flows) noexcept nogil:
+    cdef vec sizes = splat(0)
+    cdef Py_ssize_t j
+    cdef int i
+    for i in range(n_flows):
+        for j in range(level.size):
+            sizes = sizes + magnitude(flows[i][j])
+    return lane_total(sizes)
+
+
 cdef void adopt_flows(
     Network* net, const Pair* pair, const Level* level, vec** flows, double tau
 ) noexcept nogil:
     """Take over the pair's masses, and float32 flows in units of `tau`."""
-    cdef vec sizes = splat(0)
-    cdef Py_ssize_t j, place, c, n_places = pair.axes[0].length
+    cdef Py_ssize_t place, c, n_places = pair.axes[0].length
     cdef Py_ssize_t last_pad = level.n_slabs * LANES - 1
     cdef const real* source
     cdef Arc edge
     cdef int32_t cell
     cdef int i, exponent
-    for i in range(net.n_flows):
-        for j in range(level.size):
-            sizes = sizes + magnitude(flows[i][j])
     # The masses add up to 8 at most, and no excess or flow can outgrow this sum.
-    cdef double most = 8 + 2 * tau * lane_total(sizes)
+    cdef double most = 8 + 2 * tau * total_flow(level, flows, net.n_flows)
     cdef bint is_usable = most < 16.0 * net.n_nodes
     frexp(most if is_usable else 8, &exponent)
     net.per_mass = ldexp(1, 60 - exponent)

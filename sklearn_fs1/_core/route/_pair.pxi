@@ -50,6 +50,10 @@ cdef inline double difference(double u, double v, double noise) noexcept nogil:
     return u - v if fabs(u - v) > noise * (u + v) else 0
 
 
+cdef inline wide differences(wide u, wide v, double noise) noexcept nogil:
+    return kept_if_above(u - v, wide_magnitude(u - v), wide_splat(noise) * (u + v))
+
+
 cdef inline double mass_at(const Pair* pair, Py_ssize_t offset) noexcept nogil:
     cdef double d = difference(pair.u[offset], pair.v[offset], pair.noise)
     return (d + fabs(d)) * pair.surplus_factor + (d - fabs(d)) * pair.deficit_factor
@@ -75,11 +79,10 @@ cdef inline Moved scan_run(
     const double* u, const double* v, double noise, Py_ssize_t length, double* weights
 ) noexcept nogil:
     """Sum the differences along a short run, and add their magnitudes to `weights`."""
-    cdef wide a, b, d, total = wide_splat(0), net = wide_splat(0)
+    cdef wide d, total = wide_splat(0), net = wide_splat(0)
     cdef Py_ssize_t i, n_vectors = length // WIDE_LANES
     for i in range(n_vectors):
-        a, b = (<const wide*>u)[i], (<const wide*>v)[i]
-        d = kept_if_above(a - b, wide_magnitude(a - b), wide_splat(noise) * (a + b))
+        d = differences((<const wide*>u)[i], (<const wide*>v)[i], noise)
         (<wide*>weights)[i] = (<wide*>weights)[i] + wide_magnitude(d)
         total, net = total + wide_magnitude(d), net + d
     cdef Moved moved = Moved(wide_total(total), wide_total(net), 0)

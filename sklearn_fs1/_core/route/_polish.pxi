@@ -70,8 +70,6 @@ cdef inline void move_potential(
     cdef vec weight = splat(level.weights[0]), relaxation = splat(factor)
     cdef Py_ssize_t i, j, slab = level.slab
     if level == levels.bottom or level.halved:
-        if level != levels.bottom:
-            interpolate(levels, level, level[1].work, work, level.weights[0], slabs)
         for j in range(slabs.first * slab, slabs.last * slab):
             apply_change(&potential[j], &work[j], work[j], relaxation)
         return
@@ -180,11 +178,11 @@ cdef inline void step(
     while level < levels.bottom:
         restrict(levels, level, claim_coarse_slabs(team, level))
         level += 1
-    if team.rank == 0 and levels.n_axes == 2 and level.line >= N_MODES:
+    if team.rank == 0 and ends_in_plane(levels):
         solve_plane(levels, top, scratch[0])
     elif team.rank == 0:
         solve_bottom(levels, top, scratch)
-    while level > top + 1:
+    while level > top + (top.halved == 0):  # The first axis is `move_potential`'s.
         level -= 1
         interpolate(
             levels, level, level[1].work, level.work, top.weights[level - top],
@@ -196,23 +194,84 @@ cdef inline void step(
         move_flows(levels, top, relaxation, band_of(top, band))
 
 
+cdef void step_on_one_slab(
+    const Levels* levels, const Level* level, vec* scratch, real per_tau, real factor,
+    bint absorbs,
+) noexcept nogil:
+    """`step` on a last level of two axes, in two passes, as its loops are so short."""
+    cdef const Modes* modes = modes_of(levels, 1)
+    cdef const vec* mass = level.mass
+    cdef const vec* limits = level.limits
+    cdef vec* work = level.work
+    cdef vec* potential = level.potential
+    cdef vec* down = level.flows[0]
+    cdef vec* along = level.flows[1]
+    cdef vec* ground = level.flows[2] if levels.penalty else NULL
+    cdef Py_ssize_t i, end = level.line - 1
+    cdef vec[N_MODES] amounts
+    cdef vec residual, into = along[end], scale = splat(per_tau)
+    cdef int mode
+    for mode in range(N_MODES):
+        amounts[mode] = splat(0)
+    for i in range(end + 1):
+        residual = mass[i] * scale - (
+            (down[i] - rotate(down[i], 1)) + (along[i] - into)
+        )
+        if ground:
+            residual = residual - ground[i]
+            if absorbs:
+                absorb(&ground[i], &residual)
+        into, work[i] = along[i], residual
+        for mode in range(N_MODES):
+            amounts[mode] = amounts[mode] + splat(modes.by_cell[i][mode]) * residual
+    for mode in range(N_MODES):
+        scratch[mode] = amounts[mode]
+    apply_gains(scratch, level.gains, modes_of(levels, 0), N_MODES)
+    for mode in range(N_MODES):
+        amounts[mode] = scratch[mode]
+
+    cdef vec change, here, before = splat(0), relaxation = splat(factor)
+    cdef vec weight = splat(level.weights[0]), gap = level.spans[0].gaps[0]
+    cdef vec rate = splat(level.spans[1].rate)
+    for i in range(end + 1):
+        change = weight * work[i]
+        for mode in range(N_MODES):
+            change = change + splat(modes.by_cell[i][mode]) * amounts[mode]
+        apply_change(&potential[i], &here, change, relaxation)
+        down[i] = moved_flow(down[i], here - rotate(here, -1), gap, relaxation)
+        if i:
+            along[i - 1] = moved_flow(
+                along[i - 1], rate * (before - here), limits[i - 1], relaxation
+            )
+        work[i] = before = here
+    if levels.is_periodic[1]:
+        along[end] = moved_flow(
+            along[end], rate * (before - work[0]), limits[end], relaxation
+        )
+    if ground:
+        move_ground_flows(levels, level, factor, Range(0, 1))
+
+
 cdef void make_steps(
     const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
     real relaxation, int count,
 ) noexcept nogil:
     """Over-relax all steps but the last, which leave no flow on slack edges."""
     cdef int k
+    cdef real factor, per_tau = 1 / tau
     cdef bint is_plain, was_plain = False
+    cdef bint is_one_slab = top == levels.bottom and ends_in_plane(levels)
     for k in range(count):
         is_plain = k + PLAIN_STEPS >= count or (
             levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
-        step(
-            team, levels, top, scratch, 1 / tau, 1 if is_plain else relaxation,
-            was_plain,
-        )
+        factor = 1 if is_plain else relaxation
+        if not is_one_slab:
+            step(team, levels, top, scratch, per_tau, factor, was_plain)
+        elif team.rank == 0:
+            step_on_one_slab(levels, top, scratch[0], per_tau, factor, was_plain)
         was_plain = is_plain and k + PLAIN_STEPS < count
-        if is_interrupted(team, top):
+        if not is_one_slab and is_interrupted(team, top):
             return
 
 

@@ -138,14 +138,17 @@ cdef void destroy_in_place(
     memcpy(flows[levels.n_axes] + first, mass + first, n_bytes)
 
 
-cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept nogil:
+cdef inline void absorb(vec* destroyed, vec* residual) noexcept nogil:
     """Where mass is made or destroyed anyway, a little more is the best repair."""
-    cdef vec absorbed, least
+    cdef vec least = splat(ABSORBING_SHARE) * magnitude(residual[0])
+    cdef vec absorbed = only(greater(magnitude(destroyed[0]), least), residual[0])
+    destroyed[0], residual[0] = destroyed[0] + absorbed, residual[0] - absorbed
+
+
+cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(cells.first, cells.last):
-        least = splat(ABSORBING_SHARE) * magnitude(residual[j])
-        absorbed = only(greater(magnitude(destroyed[j]), least), residual[j])
-        destroyed[j], residual[j] = destroyed[j] + absorbed, residual[j] - absorbed
+        absorb(&destroyed[j], &residual[j])
 
 
 cdef void repair(const Team* team, const Levels* levels, vec** flows) noexcept nogil:

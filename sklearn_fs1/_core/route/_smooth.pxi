@@ -80,6 +80,29 @@ cdef void smooth_last_slab(
             )
 
 
+cdef void bypass_long_edges(
+    const Levels* levels, vec** flows, Range slabs
+) noexcept nogil:
+    """Within some slabs, destroy and remake what it would cost more to move."""
+    cdef vec* ground = flows[levels.n_axes]
+    cdef vec* flow
+    cdef Span span
+    cdef Py_ssize_t i, line, j, start, ahead
+    cdef int axis
+    for axis in range(1, levels.n_axes):
+        span, flow = levels.finest.spans[axis], flows[axis]
+        for i in range(span.length - 1 + levels.is_periodic[axis]):
+            if lane(span.gaps[i], 0) <= 2 * levels.penalty:
+                continue
+            ahead = span.inner * (1 if i + 1 < span.length else -i)
+            for line in range(slabs.first * span.outer, slabs.last * span.outer):
+                start = (line * span.length + i) * span.inner
+                for j in range(start, start + span.inner):
+                    ground[j] = ground[j] + flow[j]
+                    ground[j + ahead] = ground[j + ahead] - flow[j]
+                    flow[j] = splat(0)
+
+
 cdef void smooth_flows(
     const Team* team, const Levels* levels, vec** flows
 ) noexcept nogil:

@@ -177,7 +177,14 @@ cdef class Solver:
         """Make rounds until they are exact, or the potential nears the upper bound."""
         cdef Network* net = &self.net
         cdef Level* level = self.workspace.levels.finest
-        adopt_flows(net, &self.pair, level, level.flows, at.tau)
+        cdef vec** flows = level.flows
+        cdef vec** repaired = self.workspace.proof.flows
+        # Flows that have begun to oscillate would leave the masses too few bits.
+        if total_flow(level, flows, net.n_flows) > (
+            2 * total_flow(level, repaired, net.n_flows)
+        ):
+            flows = repaired
+        adopt_flows(net, &self.pair, level, flows, at.tau)
         adopt_potential(net, &self.pair, level, &self.workspace.proof)
         if not self.workspace.proof.is_whole:
             tighten_along_flows(net)

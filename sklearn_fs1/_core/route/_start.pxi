@@ -7,6 +7,7 @@ cdef double GREATEST_EXPONENT = 30  # of a scaling; the product of two fits in f
 cdef struct Start:
     Level* level
     Passages kernel
+    vec across[LANES]  # the kernel along the first axis, which has a cell per lane
     double epsilon
     vec* scalings[2]  # of the sources and of the sinks
     vec* products[2]  # each of them times the kernel
@@ -38,7 +39,9 @@ cdef void build_kernel(Start* start, int n_axes, double extent) noexcept nogil:
         start.kernel.from_segment[BACKWARD][i] = vexp(
             start.kernel.from_segment[BACKWARD][i] * rate
         )
-    for axis in range(n_axes):
+        start.across[i] = links[i] + start.kernel.from_segment[BACKWARD][i]
+        (<real*>&start.across[i])[i] += 1
+    for axis in range(1, n_axes):
         for i in range(level.spans[axis].length):
             start.kernel.edges[axis][i] = vexp(level.spans[axis].gaps[i] * rate)
 
@@ -50,11 +53,17 @@ cdef void sweep_both_ways(
     cdef const Level* level = start.level
     cdef vec* p = start.recursions[side][FORWARD]
     cdef vec* q = start.recursions[side][BACKWARD]
-    cdef Range across = Range(0, level.slab), slabs = Range(0, level.n_slabs)
+    cdef const real* forward = <const real*>start.kernel.from_segment[FORWARD]
+    cdef const real* backward = <const real*>start.kernel.from_segment[BACKWARD]
+    cdef Range slabs = Range(0, 1)
     cdef bint wraps = levels.is_periodic[axis]
+    cdef Py_ssize_t i
     if axis == 0:
-        sweep_first_axis(level, &start.kernel, x, p, across, FORWARD, False)
-        sweep_first_axis(level, &start.kernel, x, q, across, BACKWARD, False)
+        for i in range(level.size):
+            p[i], q[i] = (
+                x[i] + mix_lanes(&x[i], forward, LANES),
+                x[i] + mix_lanes(&x[i], backward, LANES),
+            )
     else:
         sweep_other_axis(level, &start.kernel, axis, wraps, x, p, slabs, FORWARD, False)
         sweep_other_axis(
@@ -73,9 +82,13 @@ cdef const vec* multiply(
     cdef Py_ssize_t i
     cdef int axis
     for axis in range(first, last):
-        sweep_both_ways(start, levels, axis, x, side)
-        for i in range(start.level.size):
-            product[i] = p[i] + (q[i] - x[i])
+        if axis == 0:
+            for i in range(start.level.size):
+                product[i] = mix_lanes(&x[i], <const real*>start.across, LANES)
+        else:
+            sweep_both_ways(start, levels, axis, x, side)
+            for i in range(start.level.size):
+                product[i] = p[i] + (q[i] - x[i])
         x = product
     return x
 
@@ -99,6 +112,21 @@ cdef void find_net_flows(const Start* start, const Levels* levels) noexcept nogi
                 of_a[FORWARD][i] * (of_b[BACKWARD][i] - b[i])
                 - of_b[FORWARD][i] * (of_a[BACKWARD][i] - a[i])
             )
+
+
+cdef void lift_to_penalty(Level* level, double penalty) noexcept nogil:
+    """Shift `potential` until it reaches the penalty, where the net mass must go."""
+    cdef vec net = splat(0), highest = splat(-INFINITY)
+    cdef Py_ssize_t i
+    for i in range(level.size):
+        net = net + level.mass[i]
+    cdef double rise = INFINITY, sign = copysign(1, lane_total(net))
+    for i in range(level.size):
+        highest = larger(highest, splat(sign) * level.potential[i])
+    for i in range(LANES):
+        rise = min(rise, max(penalty - lane(highest, i), 0))
+    for i in range(level.size):
+        level.potential[i] = level.potential[i] + splat(sign * rise)
 
 
 cdef void run_fs1(const Start* start, const Levels* levels, int n_iter) noexcept nogil:
@@ -132,6 +160,8 @@ cdef void run_fs1(const Start* start, const Levels* levels, int n_iter) noexcept
         total = splat(lane_total(total) / (level.size * LANES))
         for i in range(level.size):
             level.potential[i] = level.potential[i] - total
+    else:
+        lift_to_penalty(level, levels.penalty)
 
     find_net_flows(start, levels)
     if levels.penalty:

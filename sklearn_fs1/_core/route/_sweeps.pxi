@@ -53,14 +53,7 @@ cdef inline void recur(
     """Run along lines whose first position in `out` is already set."""
     cdef Py_ssize_t k, i, j, last = span.length - 1, inner = span.inner
     cdef Py_ssize_t back = inner if direction == BACKWARD else -inner
-    cdef vec edge, carried
-    if inner == 1 and across.last > across.first:
-        carried = out[last if direction == BACKWARD else 0]
-        for k in range(last):
-            i = last - 1 - k if direction == BACKWARD else k + 1
-            edge = edges[i if direction == BACKWARD else k]
-            out[i] = carried = carry(edge, carried, x[i], tropical)
-        return
+    cdef vec edge
     for k in range(last):
         i = last - 1 - k if direction == BACKWARD else k + 1
         edge = edges[i if direction == BACKWARD else k]
@@ -68,32 +61,47 @@ cdef inline void recur(
             out[j] = carry(edge, out[j + back], x[j], tropical)
 
 
-cdef inline void sweep_first_axis(
-    const Level* level, const Passages* passages, const vec* x, vec* out, Range across,
-    int direction, bint tropical,
+cdef inline void envelop_first_axis(
+    const Level* level, const Passages* passages, vec* x, Range across, int direction
 ) noexcept nogil:
-    """Sweep the lines that start at some places of a slab, from `x` into `out`.
+    """Spread the cones along the lines that start at some places of a slab, in place.
 
     A dry run learns what each segment hands to the others.
     """
     cdef Py_ssize_t j, far = level.size - level.slab
     cdef Py_ssize_t start = far if direction == BACKWARD else 0
     cdef const vec* links = passages.from_segment[direction]
-    cdef const real* ends = <const real*>x
+    cdef const real* ends = <const real*>(x + far - start)
     cdef vec even, odd
     cdef int k
-    if far:
-        for j in range(start + across.first, start + across.last):
-            out[j] = x[j]
-        recur(x, out, passages.edges[0], &level.spans[0], across, direction, tropical)
-        ends = <const real*>(out + far - start)
+    recur(x, x, passages.edges[0], &level.spans[0], across, direction, True)
     for j in range(across.first, across.last):
         even, odd = x[start + j], splat(0)
         for k in range(0, LANES, 2):
-            even = carry(links[k], splat(ends[j * LANES + k]), even, tropical)
-            odd = carry(links[k + 1], splat(ends[j * LANES + k + 1]), odd, tropical)
-        out[start + j] = larger(even, odd) if tropical else even + odd
-    recur(x, out, passages.edges[0], &level.spans[0], across, direction, tropical)
+            even = carry(links[k], splat(ends[j * LANES + k]), even, True)
+            odd = carry(links[k + 1], splat(ends[j * LANES + k + 1]), odd, True)
+        x[start + j] = larger(even, odd)
+    recur(x, x, passages.edges[0], &level.spans[0], across, direction, True)
+
+
+cdef inline void sweep_line(
+    const vec* x, vec* out, const vec* edges, Py_ssize_t last, bint is_periodic,
+    int direction, bint tropical,
+) noexcept nogil:
+    """Sweep a contiguous line, and keep what is carried in a register."""
+    cdef Py_ssize_t i, start = last if direction == BACKWARD else 0
+    cdef vec carried = x[start]
+    while True:
+        out[start] = carried
+        if direction == BACKWARD:
+            for i in range(last - 1, -1, -1):
+                out[i] = carried = carry(edges[i], carried, x[i], tropical)
+        else:
+            for i in range(last):
+                out[i + 1] = carried = carry(edges[i], carried, x[i + 1], tropical)
+        if not is_periodic:
+            return
+        carried, is_periodic = carry(edges[last], carried, x[start], tropical), False
 
 
 cdef inline void sweep_other_axis(
@@ -108,6 +116,9 @@ cdef inline void sweep_other_axis(
     cdef int lap
     for line in range(slabs.first * span.outer, slabs.last * span.outer):
         at = line * span.length * span.inner
+        if span.inner == 1:
+            sweep_line(x + at, out + at, edges, far, is_periodic, direction, tropical)
+            continue
         for lap in range(1 + is_periodic):
             for j in range(at, at + span.inner):
                 out[j + start] = x[j + start] if lap == 0 else carry(

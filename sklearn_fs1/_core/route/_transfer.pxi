@@ -38,10 +38,11 @@ cdef inline void copy_ghosts(
     Py_ssize_t n_slabs,
 ) noexcept nogil:
     """Fill those ghosts that the work on some of `n_slabs` slabs will read."""
+    cdef bint mirror = not levels.is_periodic[0]
     if slabs.first == 0 < slabs.last:
-        copy_ghost(level, field, -1, not levels.is_periodic[0])
+        copy_ghost(level, field, -1, mirror)
     if slabs.first < slabs.last == n_slabs:
-        copy_ghost(level, field, 1, not levels.is_periodic[0])
+        copy_ghost(level, field, 1, mirror)
 
 
 cdef inline const vec* tapped(const vec* line, Py_ssize_t offset) noexcept nogil:
@@ -91,19 +92,24 @@ cdef void restrict(
     cdef int axis = level.halved
     cdef Lines run = lines_in(level + 1, axis, slabs)
     cdef Py_ssize_t line, inner = level.spans[axis].inner
-    cdef const vec* fine
-    cdef vec* coarse
+    cdef Py_ssize_t n = level.spans[axis].length, m = level[1].spans[axis].length
+    cdef const FourTaps* taps = level.from_fine
+    cdef const vec* fine = level.work
+    cdef vec* coarse = level[1].work
     if axis == 0:
-        copy_ghosts(levels, level, level.work, slabs, level[1].n_slabs)
-    for line in range(run.lines.first, run.lines.last):
-        fine = level.work + line * level.spans[axis].length * inner
-        coarse = level[1].work + line * level[1].spans[axis].length * inner
-        if halves_evenly(level, levels.n_axes):
-            restrict_even_line(fine, coarse, level.from_fine, level[1].line)
-        elif inner == 1:  # compiled for that constant
-            restrict_line(fine, coarse, level.from_fine, run.places, 1)
-        else:
-            restrict_line(fine, coarse, level.from_fine, run.places, inner)
+        copy_ghosts(levels, level, level.work, slabs, m)
+    if halves_evenly(level, levels.n_axes):
+        for line in range(run.lines.first, run.lines.last):
+            restrict_even_line(fine + line * n, coarse + line * m, taps, m)
+    elif inner == 1:  # compiled for that constant
+        for line in range(run.lines.first, run.lines.last):
+            restrict_line(fine + line * n, coarse + line * m, taps, run.places, 1)
+    else:
+        for line in range(run.lines.first, run.lines.last):
+            restrict_line(
+                fine + line * n * inner, coarse + line * m * inner, taps, run.places,
+                inner,
+            )
 
 
 cdef inline void interpolate_line(
@@ -140,7 +146,7 @@ cdef inline void interpolate_even_line(
     interpolate_line(coarse, fine, False, 0, taps, Range(2 * length - 1, 2 * length), 1)
 
 
-cdef void interpolate(
+cdef inline void interpolate(
     const Levels* levels, const Level* level, vec* coarse, vec* fine, real keep,
     Range slabs,
 ) noexcept nogil:
@@ -148,22 +154,21 @@ cdef void interpolate(
     cdef int axis = level.halved
     cdef Lines run = lines_in(level, axis, slabs)
     cdef Py_ssize_t line, inner = level.spans[axis].inner
+    cdef Py_ssize_t n = level.spans[axis].length, m = level[1].spans[axis].length
+    cdef const TwoTaps* taps = level.from_coarse
     cdef const vec* source
     cdef vec* target
     if axis == 0:
-        copy_ghosts(levels, level + 1, coarse, slabs, level.n_slabs)
+        copy_ghosts(levels, level + 1, coarse, slabs, n)
+    if halves_evenly(level, levels.n_axes) and not keep:
+        for line in range(run.lines.first, run.lines.last):
+            interpolate_even_line(coarse + line * m, fine + line * n, taps, m)
+        return
     for line in range(run.lines.first, run.lines.last):
-        source = coarse + line * level[1].spans[axis].length * inner
-        target = fine + line * level.spans[axis].length * inner
-        if halves_evenly(level, levels.n_axes) and not keep:
-            interpolate_even_line(source, target, level.from_coarse, level[1].line)
-        elif inner == 1 and not keep:  # compiled for these constants
-            interpolate_line(source, target, False, 0, level.from_coarse, run.places, 1)
-        elif not keep:
-            interpolate_line(
-                source, target, False, 0, level.from_coarse, run.places, inner
-            )
+        source, target = coarse + line * m * inner, fine + line * n * inner
+        if keep:
+            interpolate_line(source, target, True, keep, taps, run.places, inner)
+        elif inner == 1:  # compiled for these constants
+            interpolate_line(source, target, False, 0, taps, run.places, 1)
         else:
-            interpolate_line(
-                source, target, True, keep, level.from_coarse, run.places, inner
-            )
+            interpolate_line(source, target, False, 0, taps, run.places, inner)

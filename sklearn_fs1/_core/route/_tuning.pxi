@@ -6,7 +6,8 @@ cdef double EPSILON_PER_GAP = 0.7
 
 # The polish converges while the preconditioner times the Laplacian stays below 1. These
 # share that out: to the level polished, each coarser one, and the smoothest modes. By
-# power iteration on a thousand random grids, the product was then at most 1.04.
+# power iteration on a thousand random grids, the product was then at most 1.04. Where
+# over-relaxed steps oscillate all the same, plain steps or the finish take over.
 cdef double FINEST_SHARE = 0.95, COARSE_SHARE = 0.125, SMOOTH_SHARE = 0.55
 cdef double GROUND_MARGIN = 1.03
 # An axis sits out a turn of coarsening if another couples this much more strongly.
@@ -25,7 +26,7 @@ cdef int STEPS_PER_ABSORPTION = 3
 cdef double ABSORBING_SHARE = 0.2
 
 # Steps before the first check, and per e-fold narrowing of the bounds, on an 8x8 grid.
-cdef double FIRST_STEPS = 9, PACE = 3.5
+cdef double FIRST_STEPS = 11, PACE = 3.5
 cdef double PACE_GROWTH = 0.3  # the power of the side by which both grow
 cdef double PENALTY_PACE = 1.5  # and their factor with a penalty
 cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4  # from one check to the next

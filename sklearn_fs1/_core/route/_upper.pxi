@@ -98,6 +98,8 @@ cdef double estimate_upper(
             smooth_flows(team, levels, proof.flows)
         meet(team, level)
         for band in range(bands.first, bands.last):
+            if levels.penalty:
+                bypass_long_edges(levels, proof.flows, band_of(level, band))
             sums_of(team, band)[0] = price_flows(levels, proof.flows, band)
     return tau * team_total(team, level, 0)
 
