@@ -1,19 +1,22 @@
 """The grid on which histograms live."""
 
-import datetime
 import math
-import operator
-import reprlib
-import sys
 from collections.abc import Sequence
-from contextlib import suppress
-from decimal import Decimal
 from functools import cached_property, lru_cache
-from numbers import Real
 from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from ._input._grid_arguments import (
+    check_axes,
+    check_axis_count,
+    check_periodic,
+    check_periods,
+    check_shape,
+    check_spacing,
+    span_of,
+)
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IndexArray: TypeAlias = NDArray[np.intp]
@@ -22,12 +25,9 @@ IndexArray: TypeAlias = NDArray[np.intp]
 # bytes, which are immutable, compact and quick to compare.
 _Axis: TypeAlias = float | bytes
 
-MOST_AXES = 32  # longer than 1; the compiled code has arrays of this size
-_MOST_ARRAY_AXES = 64  # NumPy's limit
 _STATE_VERSION = 2
 _STORED = np.dtype("<f8")
 _MOST_CACHED_GAPS = 2**16
-_SMALLEST_GAP = float(np.finfo(np.float64).tiny)
 
 
 class Grid:
@@ -71,9 +71,9 @@ class Grid:
         *,
         periodic: bool | Sequence[bool] = False,
     ) -> None:
-        shape = _check_shape(shape)
-        steps = _check_spacing(spacing, len(shape))
-        closed = _check_periodic(periodic, len(shape))
+        shape = check_shape(shape)
+        steps = check_spacing(spacing, len(shape))
+        closed = check_periodic(periodic, len(shape))
         periods = tuple(
             n * step if is_closed else None
             for n, step, is_closed in zip(shape, steps, closed, strict=True)
@@ -108,8 +108,8 @@ class Grid:
         >>> Grid.from_coords([10, 20, 350], period=360).closing_gaps
         (20.0,)
         """
-        checked = _check_axes(coords, "coordinates", "Grid.from_coords")
-        periods = _check_periods(period, checked)
+        checked = check_axes(coords, "coordinates", "Grid.from_coords")
+        periods = check_periods(period, checked)
         grid = cls.__new__(cls)
         grid._define(tuple(map(len, checked)), tuple(map(_compact, checked)), periods)
         return grid
@@ -139,14 +139,14 @@ class Grid:
         >>> Grid.from_edges([0, 6, 12, 24], periodic=True)
         Grid.from_coords([3.0, 9.0, 18.0], period=24.0)
         """
-        checked = _check_axes(edges, "edges", "Grid.from_edges")
+        checked = check_axes(edges, "edges", "Grid.from_edges")
         if min(map(len, checked)) < 2:
             raise ValueError(
                 "Each axis needs at least two edges, one more than it has bins."
             )
-        closed = _check_periodic(periodic, len(checked))
+        closed = check_periodic(periodic, len(checked))
         periods = [
-            _span(each) if is_closed else None
+            span_of(each) if is_closed else None
             for each, is_closed in zip(checked, closed, strict=True)
         ]
         return cls.from_coords(*map(bin_centres, checked), period=periods)
@@ -157,7 +157,7 @@ class Grid:
         axes: tuple[_Axis, ...],
         periods: tuple[float | None, ...],
     ) -> None:
-        _check_axis_count(shape)
+        check_axis_count(shape)
         extent = sum(
             period or _extent(n, axis)
             for n, axis, period in zip(shape, axes, periods, strict=True)
@@ -286,146 +286,6 @@ def _unit_grid(*shape: int) -> Grid | None:
     return grid if is_worth_caching(grid) else None
 
 
-def _check_shape(shape: Any) -> tuple[int, ...]:
-    try:
-        sides = tuple(map(operator.index, shape if np.iterable(shape) else [shape]))
-    except TypeError:
-        sides = ()
-    if not sides or not 1 <= min(sides) <= max(sides) <= sys.maxsize:
-        raise ValueError(
-            "A grid's shape must be one or more positive integers, such as (8, 8); "
-            f"got {shape!r}. For cell positions use Grid.from_coords."
-        )
-    return sides
-
-
-def _check_axis_count(shape: tuple[int, ...]) -> None:
-    n_long = sum(n > 1 for n in shape)
-    # A line is never held in the grid's shape, so NumPy's limit does not bind it.
-    if n_long > MOST_AXES or (n_long > 1 and len(shape) > _MOST_ARRAY_AXES):
-        raise ValueError(
-            f"A grid may have at most {_MOST_ARRAY_AXES} axes, and {MOST_AXES} longer "
-            f"than 1; got {len(shape)} and {n_long}. Its shape is the number of cells "
-            "along each axis; for cell positions use Grid.from_coords."
-        )
-
-
-def _check_periodic(periodic: Any, ndim: int) -> tuple[bool, ...]:
-    flags = list(periodic) if np.iterable(periodic) else [periodic] * ndim
-    if len(flags) != ndim or not all(isinstance(f, bool | np.bool_) for f in flags):
-        raise ValueError(
-            f"periodic must be True or False, or one of those for each of the {ndim} "
-            f"axes; got {periodic!r}. For a length use Grid.from_coords(period=...)."
-        )
-    return tuple(map(bool, flags))
-
-
-def _check_periods(period: Any, coords: list[FloatArray]) -> tuple[float | None, ...]:
-    given = list(period) if np.iterable(period) else [period] * len(coords)
-    if len(given) != len(coords):
-        raise ValueError(
-            f"period must be a length or None, or one of those for each of the "
-            f"{len(coords)} axes; got {period!r}."
-        )
-    return tuple(
-        None if each is None else _check_period(each, _span(coords[axis]), axis)
-        for axis, each in enumerate(given)
-    )
-
-
-def _check_period(period: Any, span: float, axis: int) -> float:
-    length = np.asarray(period)
-    if length.ndim or length.dtype.kind not in "iuf" or not 0 < length < math.inf:
-        raise ValueError(
-            f"The period of axis {axis} must be the positive, finite length of a full "
-            f"turn, such as 360 or 24, or None; got {period!r}."
-        )
-    if float(length) - span < _SMALLEST_GAP:
-        raise ValueError(
-            f"The period of axis {axis}, {period}, must be longer than the {span} from "
-            "its first cell to its last. If those two are the same place, add the last "
-            "cell's mass to the first and drop it; for bin edges use Grid.from_edges."
-        )
-    return float(length)
-
-
-def _check_spacing(spacing: ArrayLike, ndim: int) -> tuple[float, ...]:
-    steps = _finite_floats(spacing, "spacing")
-    if steps.shape not in ((), (ndim,)):
-        raise ValueError(
-            f"spacing must be one number, or one for each of the {ndim} axes; got "
-            f"{spacing!r}. For uneven gaps use Grid.from_coords."
-        )
-    if steps.min() < _SMALLEST_GAP:
-        raise ValueError(
-            f"spacing must be positive (at least {_SMALLEST_GAP:.1e}); got {spacing!r}."
-        )
-    return tuple(np.broadcast_to(steps, ndim).tolist())
-
-
-def _check_axes(axes: Sequence[ArrayLike], kind: str, maker: str) -> list[FloatArray]:
-    if not axes:
-        raise ValueError(f"{maker} needs one sequence of {kind} per axis.")
-    return [
-        _check_positions(values, f"The {kind} of axis {axis}", maker)
-        for axis, values in enumerate(axes)
-    ]
-
-
-def _check_positions(values: ArrayLike, name: str, maker: str) -> FloatArray:
-    positions = _finite_floats(values, name)
-    if positions.ndim != 1 or positions.size == 0:
-        raise ValueError(
-            f"{name} must be a flat, non-empty sequence; got shape {positions.shape}. "
-            f"Pass each axis as its own argument: {maker}(y, x)."
-        )
-    with np.errstate(over="ignore"):
-        steps = np.diff(positions)
-    out_of_order = steps * np.sign(steps[:1]) < _SMALLEST_GAP
-    if out_of_order.any():
-        i = out_of_order.argmax()
-        raise ValueError(
-            f"{name} must strictly rise or strictly fall, but entries {i} and {i + 1} "
-            f"are {positions[i]} and {positions[i + 1]}. Sort the cells and merge "
-            "those that coincide."
-        )
-    return positions
-
-
-def _finite_floats(values: ArrayLike, name: str) -> FloatArray:
-    remedy = ""
-    with suppress(OverflowError, ValueError):  # too large, or ragged
-        array = np.asarray(values)
-        if array.dtype.kind == "O" and all(map(_is_number, array.flat)):
-            array = array.astype(np.float64)
-        if array.dtype.kind in "iuf" and not np.ma.is_masked(values):
-            with np.errstate(over="ignore"):
-                array = array.astype(np.float64)
-            if np.isfinite(array).all():
-                return array
-        elif array.size:
-            remedy = _conversion_for(array.flat[0])
-    raise ValueError(
-        f"{name} must be finite real numbers; got {reprlib.repr(values)}.{remedy}"
-    )
-
-
-def _is_number(item: object) -> bool:
-    return isinstance(item, Real | Decimal) and not isinstance(item, np.timedelta64)
-
-
-def _conversion_for(item: object) -> str:
-    if isinstance(item, np.datetime64 | datetime.date):
-        recipe = "Count dates in a unit: (t - t[0]) / np.timedelta64(1, 'D')"
-    elif isinstance(item, np.timedelta64 | datetime.timedelta):
-        recipe = "Count durations in a unit: t / np.timedelta64(1, 'D')"
-    elif hasattr(item, "mid"):
-        recipe = "Take the centres of intervals: [each.mid for each in intervals]"
-    else:
-        return ""
-    return f" {recipe}. For labelled histograms align_histograms does that."
-
-
 def _compact(positions: FloatArray) -> _Axis:
     """Describe an axis by its spacing alone if nothing is lost that way."""
     spacing = float(positions[1]) if len(positions) > 1 else 1.0
@@ -446,16 +306,12 @@ def _unpack(axis: bytes) -> FloatArray:
 
 
 def _extent(n: int, axis: _Axis) -> float:
-    return _span(_unpack(axis)) if isinstance(axis, bytes) else axis * (n - 1)
+    return span_of(_unpack(axis)) if isinstance(axis, bytes) else axis * (n - 1)
 
 
 def bin_centres(edges: FloatArray) -> FloatArray:
     """Return the midpoints between edges, without overflow."""
     return edges[:-1] / 2 + edges[1:] / 2
-
-
-def _span(positions: FloatArray) -> float:
-    return abs(float(positions[-1]) - float(positions[0]))
 
 
 def _is_regular(n: int, axis: _Axis, period: float | None) -> bool:
