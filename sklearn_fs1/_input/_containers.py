@@ -49,6 +49,15 @@ def is_numpy_histogram(values: object) -> bool:
         return False
 
 
+def is_peak_list(values: object) -> bool:
+    """Tell rising positions and their masses, as `np.unique` gives with its counts."""
+    if not (isinstance(values, tuple) and len(values) == 2):
+        return False
+    if not all(isinstance(x, np.ndarray) and x.ndim == 1 for x in values):
+        return False
+    return len(values[0]) > 1 and bool((values[0][1:] > values[0][:-1]).all())
+
+
 def numpy_edges(histogram: Any) -> Any:
     """Return the edges of each axis of such a tuple."""
     is_nested = len(histogram) == 2 and len(histogram[1]) and np.ndim(histogram[1][0])

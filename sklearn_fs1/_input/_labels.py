@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._grid import Grid, GridLike
-from ._containers import column_labels, has_dims, has_index, is_image, nested_arrays
+from ._containers import (
+    column_labels,
+    has_dims,
+    has_index,
+    is_image,
+    is_peak_list,
+    nested_arrays,
+)
 from ._positions import Axis, read_axes
 from ._warnings import warn_caller
 
@@ -44,6 +51,8 @@ def find_labels(values: Any, name: str, grid: GridLike, *, rows: bool) -> Labell
     found: Labelled = {}
     if not members or np.isscalar(members[0]):
         return found
+    if grid is None and all(map(is_peak_list, members if rows else [values])):
+        return {name: Labels(doubt=_doubt_peak_list(name))}
     previous = None
     for i, member in enumerate(members):
         if type(member) in (np.ndarray, list, tuple) or _is_alike(member, previous):
@@ -113,6 +122,14 @@ def _doubt_tally(axes: list[Axis], name: str, grid: GridLike) -> str | None:
     return (
         f"{name} looks like a table of values and their counts, but both columns were "
         "read as masses. Give a dict from value to count to align_histograms."
+    )
+
+
+def _doubt_peak_list(name: str) -> str:
+    return (
+        f"{name} looks like positions beside their masses, but both were read as "
+        "masses, in an image of two rows. Give dict(zip(positions, masses)) for each "
+        "histogram to align_histograms; to keep this reading, pass a plain array."
     )
 
 

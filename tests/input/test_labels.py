@@ -225,3 +225,14 @@ def test_weighted_histograms_count_and_profiles_do_not():
     assert w1_distance(weighted.fill([0.5, 2.5], weight=[3, 1]), [1, 0, 0]) == 0.5
     with pytest.raises(ValueError, match="profile"):
         w1_distance(bh.Histogram(axis, storage=bh.storage.Mean()), [1, 0, 0])
+
+
+def test_positions_beside_their_masses_are_not_taken_for_an_image_in_silence():
+    tallies = [np.unique(x, return_counts=True) for x in ([1, 1, 2, 5], [2, 3, 5, 5])]
+    with pytest.warns(UserWarning, match="positions beside their masses"):
+        as_images = w1_distance(*tallies)
+    with pytest.warns(UserWarning, match="positions beside their masses"):
+        pairwise_w1_distances(tallies)
+    assert w1_distance(*map(np.array, tallies)) == as_images
+    X, grid = align_histograms([dict(zip(*each, strict=True)) for each in tallies])
+    assert w1_distance(*X, grid=grid) == 1.5
