@@ -22,8 +22,10 @@ _FORKED_WITHOUT_EXEC = 0x40  # among Linux's flags of a process
 
 def _was_forked_before_import() -> bool:
     """Tell whether this process is a forked copy, where the system says so."""
+    # QEMU, which runs foreign containers, blanks the flags in /proc/self/stat.
+    main_thread = Path(f"/proc/self/task/{os.getpid()}/stat")
     try:
-        fields_after_name = Path("/proc/self/stat").read_bytes().rpartition(b")")[2]
+        fields_after_name = main_thread.read_bytes().rpartition(b")")[2]
         return bool(int(fields_after_name.split()[6]) & _FORKED_WITHOUT_EXEC)
     except (OSError, IndexError, ValueError):
         return False
