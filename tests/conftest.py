@@ -28,6 +28,9 @@ def ctrl_c():
         threading.Timer(delay, signal.raise_signal, [signal.SIGINT])
         for delay in (0.5, 15)
     ]
+    # A shell starts its background jobs with the signal ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield lambda: [timer.start() for timer in timers]
     for timer in timers:
         timer.cancel()
+    signal.signal(signal.SIGINT, handler)
