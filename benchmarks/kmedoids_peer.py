@@ -1,56 +1,59 @@
 """Compare our FasterPAM with the `kmedoids` package's on the same distance matrix.
 
-Both start from random medoids. Our time includes checking the matrix. The peer is
-timed on one thread and on all, and its better time counts.
+They take turns, on one thread each. Our time includes checking the matrix.
 """
 
 import argparse
-import time
+from functools import partial
 
 import kmedoids
 import numpy as np
+from common import duration, print_machine, print_row, ratio, timed
 from sklearn.datasets import load_digits
+from threadpoolctl import threadpool_limits
 
 from sklearn_fs1 import WassersteinKMedoids, pairwise_w1_distances
 
+INITS = ("random", "k-medoids++")
 
-def ours(matrix, k, seed, init):
+
+def ours(matrix: np.ndarray, k: int, seed: int, init: str) -> float:
     model = WassersteinKMedoids(
         k, metric="precomputed", init=init, n_init=1, random_state=seed
     )
     return model.fit(matrix).inertia_
 
 
-def peer(matrix, k, seed, n_cpu):
-    return kmedoids.fasterpam(matrix, k, random_state=seed, n_cpu=n_cpu).loss
+def peer(matrix: np.ndarray, k: int, seed: int) -> float:
+    return kmedoids.fasterpam(matrix, k, random_state=seed, n_cpu=1).loss
 
 
-def measure(fit, matrix, k, n_seeds, setting):
-    """Return the mean loss and the mean time over the seeds."""
-    start = time.perf_counter()
-    losses = [fit(matrix, k, seed, setting) for seed in range(n_seeds)]
-    return np.mean(losses), (time.perf_counter() - start) / n_seeds
-
-
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    n_seeds = parser.parse_args().seeds
+    seeds = range(parser.parse_args().seeds)
+    print_machine()
 
     random_rows = np.random.default_rng(0).dirichlet(np.ones(32), size=5000)
     datasets = {"digits": load_digits().images, "random 1D": random_rows}
-    print("data        rows    k  init          ms  peer ms  speed-up  loss vs peer")
-    for name, X in datasets.items():
-        matrix = pairwise_w1_distances(X)
+    matrices = {name: pairwise_w1_distances(X) for name, X in datasets.items()}
+    threadpool_limits(1)
+    fits = [peer, *(partial(ours, init=init) for init in INITS)]
+    row = partial(print_row, widths=[40])
+    row("Means over the seeds", "ours", "peer", "speed-up", "loss vs peer")
+    for name, matrix in matrices.items():
         for k in (3, 10, 100):
-            peer_loss, serial = measure(peer, matrix, k, n_seeds, 1)
-            peer_time = min(serial, measure(peer, matrix, k, n_seeds, -1)[1])
-            for init in ("random", "k-medoids++"):
-                loss, seconds = measure(ours, matrix, k, n_seeds, init)
-                print(
-                    f"{name:10} {len(X):5} {k:4}  {init:11} {1e3 * seconds:4.0f} "
-                    f"{1e3 * peer_time:8.0f} {peer_time / seconds:8.2f}× "
-                    f"{loss / peer_loss - 1:+13.3%}"
+            runs = [
+                [timed(partial(f, matrix, k, seed)) for f in fits] for seed in seeds
+            ]
+            (peer_time, peer_loss), *means = np.mean(runs, axis=0)
+            for init, (seconds, loss) in zip(INITS, means, strict=True):
+                row(
+                    f"{name}, {len(matrix):,} rows, k = {k}, {init}",
+                    duration(seconds),
+                    duration(peer_time),
+                    ratio(peer_time, seconds),
+                    f"{loss / peer_loss - 1:+.3%}",
                 )
 
 

@@ -174,14 +174,13 @@ def print_table(experiment: Experiment, most_dense_work: float) -> None:
     our_times, dense_times = {}, {}
     for side, (seconds, speed_up, difference) in experiment.published.items():
         problem = experiment.make(side)
-        ((our_times[side], result),) = race(
-            partial(fs1, problem, epsilon, n_iter), seconds=2
-        )
-        measured = ["not run", "-", "-"]
+        calls = [partial(fs1, problem, epsilon, n_iter)]
         if problem[2].n_cells ** 2 * n_iter <= most_dense_work:
-            ((dense_times[side], plan),) = race(
-                partial(dense(problem, epsilon), n_iter), seconds=2
-            )
+            calls.append(partial(dense(problem, epsilon), n_iter))
+        (our_times[side], result), *theirs = race(*calls)
+        measured = ["not run", "-", "-"]
+        if theirs:
+            dense_times[side], plan = theirs[0]
             measured = [
                 duration(dense_times[side]),
                 f"{dense_times[side] / our_times[side]:,.0f}",

@@ -49,7 +49,7 @@ def compare(
     if with_lemon:
         lemon = NetworkSimplex(Grid(pairs[0].shape[1:], spacing))
         calls["LEMON"] = partial(lemon.paired, *pairs)
-    found = dict(zip(calls, race(*calls.values()), strict=True))
+    found = dict(zip(calls, race(*calls.values(), seconds=4), strict=True))
     times = {key: seconds / len(pairs[0]) for key, (seconds, _) in found.items()}
 
     def over(theirs: str, ours: str) -> str:
