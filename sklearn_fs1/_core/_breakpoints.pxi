@@ -32,7 +32,7 @@ cdef inline Py_ssize_t hand_over(
 ) noexcept nogil:
     """Move the points that lie beyond `new` to the stack at that end; count them."""
     cdef Breakpoint* before = target.top
-    while source.top != source.base and is_beyond(source.top[-1], new, end):
+    while source.top != source.base and is_beyond((source.top - 1)[0], new, end):
         source.top -= 1
         target.top[0] = source.top[0]
         target.top += 1

@@ -12,7 +12,7 @@ FS1_INLINE wide kept_if_above(wide x, wide a, wide b) { return (wide)((wide_mask
 #if FS1_VECTOR_BYTES == 32
 #define wide_total(a) (((a)[0] + (a)[2]) + ((a)[1] + (a)[3]))
 #define gather(x, at) ((wide){(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]})
-#define load_widened(x) ((wide)__builtin_ia32_cvtps2pd256(*(const narrow *)(x)))
+#define load_widened(x) ((wide){(x)[0], (x)[1], (x)[2], (x)[3]})
 #else
 #define wide_total(a) ((a)[0] + (a)[1])
 #define gather(x, at) ((wide){(x)[(at)[0]], (x)[(at)[1]]})

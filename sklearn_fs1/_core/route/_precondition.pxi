@@ -19,17 +19,17 @@ cdef void tabulate_gains(
     """
     cdef const Level* bottom = levels.bottom
     cdef vec* gains = top.gains
-    cdef const real* eigenvalues = modes_of(levels, 0).eigenvalues
+    cdef const Modes* modes = modes_of(levels, 0)
     cdef Py_ssize_t i, count = 1
     cdef int axis, mode, n_modes
-    gains[0] = (<const vec*>eigenvalues)[0]
+    gains[0] = (<const vec*>modes.eigenvalues)[0]
     for axis in range(levels.n_axes - 1, 0, -1):
         n_modes = min(bottom.spans[axis].length, N_MODES)
-        eigenvalues = modes_of(levels, axis).eigenvalues
+        modes = modes_of(levels, axis)
         for mode in range(n_modes - 1, -1, -1):
             for i in range(count):
                 gains[mode * count + i] = (
-                    gains[i] + splat(eigenvalues[mode] * bottom.spans[axis].rate)
+                    gains[i] + splat(modes.eigenvalues[mode] * bottom.spans[axis].rate)
                 )
         count *= n_modes
 

@@ -123,7 +123,9 @@ def solve_pairs(
     cdef Batch batch
     batch.X, batch.Y, batch.n_cells = &X[0, 0], &Y[0, 0], X.shape[1]
     batch.rows, batch.cols, batch.n_pairs = &rows[0], &cols[0], rows.shape[0]
-    batch.limits = NULL if limits is None else &limits[0]
+    batch.limits = NULL
+    if limits is not None:
+        batch.limits = &limits[0]
     batch.outcomes = <Outcome*>&outcomes[0, 0]
     batch.potentials = NULL if potentials is None else &potentials[0, 0]
     batch.flows = NULL if flows is None else &flows[0, 0]

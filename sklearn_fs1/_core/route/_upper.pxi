@@ -37,7 +37,8 @@ cdef double price_flows(
     cdef vec penalty = splat(levels.penalty)
     cdef int axis
     for axis in range(levels.n_axes):
-        span, run = &level.spans[axis], lines_in(level, axis, slabs)
+        span = &level.spans[axis]
+        run = lines_in(level, axis, slabs)
         for line in range(run.lines.first, run.lines.last):
             if axis == levels.n_axes - 1:
                 cost += price_run(
