@@ -225,6 +225,16 @@ def test_a_polish_that_oscillates_costs_the_finish_no_precision():
         assert_allclose(outflow.ravel(), unit(u) - unit(1 - black), rtol=0, atol=1e-15)
 
 
+@pytest.mark.usefixtures("each_simd")
+@pytest.mark.parametrize("max_iter", range(60, 130, 9))
+def test_a_flow_across_the_seam_of_a_tiny_pair_is_kept(max_iter):
+    """It passes through the padding, and so looks large beside the number of cells."""
+    grid = Grid.from_coords([0, 1], [0, 1], period=(None, 1.1))
+    u, v = [[1, 0], [0, 0]], [[0, 1], [0, 0]]
+    result = w1_solve(u, v, grid=grid, max_iter=max_iter)
+    assert result.upper == pytest.approx(0.1, rel=2e-3)
+
+
 def test_a_strip_too_long_for_float32_to_prove():
     u = np.random.default_rng(0).random((2, 20_000))
     u[:, -1] = 0

@@ -192,7 +192,7 @@ cdef void adopt_flows(
     cdef int i, exponent
     # The masses add up to 8 at most, and no excess or flow can outgrow this sum.
     cdef double most = 8 + 2 * tau * total_flow(level, flows, net.n_flows)
-    cdef bint is_usable = most < 16.0 * net.n_nodes
+    cdef bint is_usable = most < 16.0 * level.size * LANES  # with the padding's flows
     frexp(most if is_usable else 8, &exponent)
     net.per_mass = ldexp(1, 60 - exponent)
     adopt_masses(net, pair)
