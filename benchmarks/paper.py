@@ -29,7 +29,7 @@ from sklearn_fs1 import (
 
 Problem = tuple[np.ndarray, np.ndarray, Grid]
 
-# Matrix entries times iterations: about a minute of dense Sinkhorn.
+# Matrix entries times iterations: a few minutes of dense Sinkhorn.
 MOST_DENSE_WORK = 7e10
 
 
