@@ -13,9 +13,16 @@ import sklearn_fs1
 
 
 def work(name: str, *arrays: Any, each: bool = False, **options: Any) -> Any:
-    """Call a public function on the arrays, or on `each` of their rows in turn."""
+    """Call a public function on the arrays, or on `each` of their rows in turn.
+
+    With `call`, fit an estimator to the first array, and then call that method on the
+    others or read that attribute.
+    """
     if "spacing" in options:  # An older release cannot open a newer Grid.
         options["grid"] = sklearn_fs1.Grid(arrays[0].shape[1:], options.pop("spacing"))
+    if method := options.pop("call", None):
+        found = getattr(getattr(sklearn_fs1, name)(**options).fit(arrays[0]), method)
+        return found(*arrays[1:]) if callable(found) else found
     function = partial(getattr(sklearn_fs1, name), **options)
     if not each:
         return function(*arrays)

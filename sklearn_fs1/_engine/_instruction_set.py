@@ -39,6 +39,11 @@ def line_module() -> Any:
     return _load("_line", chosen_simd())
 
 
+def sketch_module() -> Any:
+    """Return the compiled distances between sketches."""
+    return _load("sketch._sketch", chosen_simd())
+
+
 def route_module() -> Any:
     """Return the compiled proven route, whose small grids cannot fill AVX-512."""
     simd = chosen_simd()
