@@ -11,3 +11,14 @@ cdef class Interrupt:
     cdef void count(self, Py_ssize_t work) noexcept nogil
     cdef void idle(self) noexcept nogil
     cdef int check(self) except -1
+
+
+# Does the items from `first` up to `last`. `thread` counts from 0, which is the caller.
+ctypedef void (*Job)(
+    void* context, Py_ssize_t first, Py_ssize_t last, int thread
+) noexcept nogil
+
+cdef void spread(
+    Job job, void* context, Py_ssize_t n_items, Py_ssize_t turn, int n_threads,
+    Interrupt interrupt,
+) noexcept nogil

@@ -1,6 +1,7 @@
-"""Ctrl-C for loops that run without the GIL."""
+"""Loops that run without the GIL: their threads, and Ctrl-C."""
 
 from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport parallel, threadid
 
 from ._lanes cimport get_float_mode, set_float_mode
 
@@ -11,9 +12,12 @@ cdef extern from "pythread.h" nogil:
     """
     void nap()
     unsigned long PyThread_get_thread_ident()
+    Py_ssize_t fetch_add "__sync_fetch_and_add"(Py_ssize_t* total, Py_ssize_t amount)
 
 # Cell updates between two looks at Python's signals: some tens of milliseconds.
 cdef Py_ssize_t WORK_PER_POLL = 1 << 23
+# For about as long as a nap takes, which a short job could not afford.
+cdef Py_ssize_t LOOKS_BEFORE_NAP = 1 << 14
 
 
 cdef class Interrupt:
@@ -28,7 +32,7 @@ cdef class Interrupt:
         self.caller, self.caller_mode = PyThread_get_thread_ident(), get_float_mode()
 
     cdef void count(self, Py_ssize_t work) noexcept nogil:
-        """Note work done. Only the calling thread's counts, as it alone sees signals."""
+        """Note work done. Only the caller's counts, as it alone sees signals."""
         if PyThread_get_thread_ident() == self.caller:
             self.work += work
             if self.work >= WORK_PER_POLL and not self.raised:
@@ -57,3 +61,29 @@ cdef void poll(Interrupt interrupt) noexcept with gil:
     except BaseException as error:
         interrupt.error, interrupt.raised = error, True
     set_float_mode(mode)
+
+
+cdef void spread(
+    Job job, void* context, Py_ssize_t n_items, Py_ssize_t turn, int n_threads,
+    Interrupt interrupt,
+) noexcept nogil:
+    """Have threads take `turn` items at a time, until all are done or interrupted."""
+    cdef Py_ssize_t first, n_looks, n_taken = 0, n_done = 0
+    cdef Py_ssize_t n_turns = (n_items + turn - 1) // turn
+    if n_threads == 1 or n_turns <= 1:
+        for first in range(n_turns):
+            if not interrupt.raised:
+                job(context, first * turn, min((first + 1) * turn, n_items), 0)
+        return
+    with parallel(num_threads=n_threads):
+        first, n_looks = fetch_add(&n_taken, turn), 0
+        while first < n_items:
+            if not interrupt.raised:
+                job(context, first, min(first + turn, n_items), threadid())
+            fetch_add(&n_done, 1)
+            first = fetch_add(&n_taken, turn)
+        # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
+        while threadid() == 0 and fetch_add(&n_done, 0) < n_turns:
+            n_looks = n_looks + 1
+            if n_looks > LOOKS_BEFORE_NAP:
+                interrupt.idle()

@@ -33,6 +33,18 @@ foreach name : ['_kmedoids', '_machine', '_masses', '_support']
   )
 endforeach
 
+# What the solvers share. The vector width only lets it include the header.
+foreach name : ['_interrupt', '_memory']
+  py.extension_module(
+    name,
+    name + '.pyx',
+    c_args: ['-O1', '-DFS1_VECTOR_BYTES=16'],
+    dependencies: openmp,
+    install: true,
+    subdir: core,
+  )
+endforeach
+
 # Scalar code. The vector width only lets it include the header that Ctrl-C needs.
 py.extension_module(
   '_line_flow',
