@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._input._grid_arguments import (
+from ._grid_arguments import (
     check_axes,
     check_axis_count,
     check_periodic,

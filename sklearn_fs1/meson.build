@@ -7,6 +7,7 @@ py.install_sources(
   '_distances.py',
   '_gradients.py',
   '_grid.py',
+  '_grid_arguments.py',
   '_kmedoids.py',
   '_neighbors.py',
   '_normalizer.py',

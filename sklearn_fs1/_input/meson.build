@@ -2,7 +2,6 @@ py.install_sources(
   '__init__.py',
   '_arrays.py',
   '_containers.py',
-  '_grid_arguments.py',
   '_histograms.py',
   '_labels.py',
   '_memory.py',
