@@ -1,6 +1,5 @@
 py.install_sources(
   '__init__.py',
-  '_align.py',
   '_base.py',
   '_bounds.py',
   '_dispatch.py',
@@ -19,6 +18,7 @@ py.install_sources(
   subdir: 'sklearn_fs1',
 )
 
+subdir('_align')
 subdir('_core')
 subdir('_display')
 subdir('_engine')

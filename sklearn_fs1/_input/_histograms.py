@@ -35,7 +35,7 @@ Rows: TypeAlias = Any
 _N_ROWS_NAMED = 10
 _NOISE = 1e-6  # of the largest mass; a few roundings in float32
 # Leaves room for the difference of two rows, and for sums of a few such terms.
-_LARGEST_SUM = float(np.finfo(np.float64).max) / 16
+LARGEST_SUM = float(np.finfo(np.float64).max) / 16
 _RESCALE = "Divide the data by a constant, which divides the distances by the same."
 
 
@@ -111,9 +111,7 @@ def to_rows(
     shape = array.shape[0], math.prod(array.shape[1:])
     if sparse.issparse(array):
         rows = array.copy()
-        is_valid = (
-            scale_rows(rows) if normalize else _largest_mass(rows) <= _LARGEST_SUM
-        )
+        is_valid = scale_rows(rows) if normalize else _largest_mass(rows) <= LARGEST_SUM
     else:
         is_ours = isinstance(source, list | tuple) or sparse.issparse(source)
         if reuse and is_ours and array.dtype == np.float64 and array.flags.carray:
@@ -159,7 +157,7 @@ def check_no_overflow(options: SolverOptions, *checked: Rows) -> None:
     if options.mass_penalty is None:
         return
     mass = max(map(_largest_mass, checked))
-    if mass * options.mass_penalty > _LARGEST_SUM:
+    if mass * options.mass_penalty > LARGEST_SUM:
         raise ValueError(
             f"A mass of {mass:.3g} at mass_penalty={options.mass_penalty:.3g} could "
             f"overflow float64. {_RESCALE} Or lower the penalty."
@@ -181,7 +179,7 @@ def _fill(rows: FloatArray, data: RealData, normalize: bool) -> bool:
     if normalize:
         return copy_to_unit_mass(data, rows)
     rows.reshape(data.shape)[...] = data
-    return _largest_mass(rows) <= _LARGEST_SUM
+    return _largest_mass(rows) <= LARGEST_SUM
 
 
 def _largest_mass(rows: Rows) -> float:

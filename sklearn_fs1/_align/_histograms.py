@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._grid import FloatArray, Grid, bin_centres
-from ._input._arrays import as_real_array, check_finite
-from ._input._containers import (
+from .._grid import FloatArray, Grid, bin_centres
+from .._input._arrays import as_real_array, check_finite
+from .._input._containers import (
     has_dims,
     has_index,
     is_frame,
     is_numpy_histogram,
     numpy_edges,
 )
-from ._input._memory import allocate
-from ._input._positions import Axis, read_axes, read_index, read_labels
+from .._input._memory import allocate
+from .._input._positions import Axis, read_axes, read_index, read_labels
 
 _EXACT_INTEGERS = 2**53
 
