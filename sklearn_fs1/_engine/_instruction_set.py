@@ -41,7 +41,7 @@ def line_module() -> Any:
 
 def sketch_module() -> Any:
     """Return the compiled distances between sketches."""
-    return _load("sketch._sketch", chosen_simd())
+    return _load("search._sketch", chosen_simd())
 
 
 def route_module() -> Any:
