@@ -1,5 +1,6 @@
 import gc
 import pickle
+import tracemalloc
 import weakref
 
 import numpy as np
@@ -193,6 +194,40 @@ def test_the_index_is_kept_but_neither_pickled_nor_stale(monkeypatch, digits):
     del search
     gc.collect()
     assert rows() is None
+
+
+def test_a_subclass_may_define_equality(digits):
+    class AllEqual(WassersteinNeighborsTransformer):
+        def __eq__(self, other):
+            return True
+
+    X, _, matrix = digits
+    first, second = AllEqual().fit(X[:30]), AllEqual().fit(X[30:])
+    assert_brute_force(first.kneighbors(X[:3]), matrix[:3, :30])
+    assert_brute_force(second.kneighbors(X[:3]), matrix[:3, 30:])
+
+
+@pytest.mark.parametrize("grid", [Grid(5), Grid(5, periodic=True)], ids=repr)
+def test_ties_take_no_memory(monkeypatch, grid):
+    monkeypatch.setattr(_bounded_scan, "_CHUNK_SIZE", 2**16)
+    X = np.random.default_rng(0).multinomial(1, [0.01] * 4 + [0.96], size=1500)
+    search = WassersteinNeighborsTransformer(grid=grid).fit(X)
+    tracemalloc.start()
+    try:
+        found = search.kneighbors(X)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * len(X) ** 2 / 3
+    some = slice(None, None, 25)
+    matrix = pairwise_w1_distances(X[some], X, grid=grid)
+    assert_brute_force([part[some] for part in found], matrix)
+
+
+def test_a_search_goes_on_past_the_bounds_that_it_first_sorted(monkeypatch, digits):
+    monkeypatch.setattr(_bounded_scan, "_FIRST_SORTED", 1)
+    X, _, _ = digits
+    assert_searches_are_brute_force(X, X[:9])
 
 
 def test_a_value_short_of_its_bound_by_tol_is_not_missed(monkeypatch):

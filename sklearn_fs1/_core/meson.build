@@ -88,3 +88,4 @@ endforeach
 
 subdir('entropic')
 subdir('route')
+subdir('search')

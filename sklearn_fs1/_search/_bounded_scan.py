@@ -11,9 +11,10 @@ from .._grid import FloatArray, IndexArray
 from .._input._histograms import Rows
 from .._input._options import SolverOptions
 from ._lower_bounds import LowerBound
-from ._matches import Matches
+from ._matches import Matches, least_columns
 
 _CHUNK_SIZE = 2**22  # bounds, or cells of the queries, in hand at a time
+_FIRST_SORTED = 128  # of a query's bounds; most searches end within those
 # A batch must outweigh Python's time for it, and give each thread or lane some pairs.
 _MIN_CELLS = 2**13
 _MIN_PAIRS_PER_THREAD = 4
@@ -48,7 +49,6 @@ class BoundedScan:
         Unless `own_start` is None, the queries are the references from there on.
         """
         bounds = self._bound(solver, queries)
-        order = bounds.argsort(axis=1)
         n_queries, n_references = bounds.shape
         solve: Callable[[IndexArray, IndexArray, FloatArray], FloatArray]
         if own_start is None:
@@ -58,9 +58,12 @@ class BoundedScan:
         least_batch = _least_batch(solver, row_width(queries))
 
         active, start, stop = np.arange(n_queries), 0, matches.k or least_batch
+        order = least_columns(bounds, max(4 * stop, _FIRST_SORTED))
         while active.size and start < n_references:
+            if order.shape[1] < min(stop, n_references):
+                order = least_columns(bounds[active], 4 * stop)
             limits = matches.limits * _allowance(solver)
-            cols = order[active, start:stop]
+            cols = order[:, start:stop]
             is_open = bounds[active[:, None], cols] <= limits[active, None]
             values = np.full(cols.shape, np.inf)
             values[is_open] = solve(active[is_open.nonzero()[0]], cols[is_open], limits)
@@ -70,7 +73,7 @@ class BoundedScan:
             advance(int((~goes_on).sum()))
             # Batches grow slowly: a pair solved early tightens the limit for the rest.
             start, stop = stop, stop + max(stop // 4, least_batch // active.size, 1)
-            active = active[goes_on]
+            active, order = active[goes_on], order[goes_on]
         advance(active.size)
 
 

@@ -1,10 +1,10 @@
 """Nearest rows, without solving the pairs that a lower bound rules out."""
 
 import math
+import weakref
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
-from weakref import WeakKeyDictionary
 
 from .._engine._blocks import PairSolver, same_rows
 from .._engine._line import is_plain
@@ -19,7 +19,8 @@ from ._matches import Matches, Neighbors, join
 RowIndex: TypeAlias = BoundedScan | LineTree
 
 # Beside the estimators, not in them: a query must not change one, nor enlarge a pickle.
-_kept: WeakKeyDictionary[object, tuple[object, RowIndex]] = WeakKeyDictionary()
+# By identity, since a subclass may define equality, and then have no hash.
+_kept: dict[int, tuple[object, RowIndex, weakref.ref[object]]] = {}
 
 
 def build_index(references: Rows, options: SolverOptions) -> RowIndex:
@@ -31,18 +32,19 @@ def build_index(references: Rows, options: SolverOptions) -> RowIndex:
 def kept_index(owner: object, references: Rows, options: SolverOptions) -> RowIndex:
     """Return `build_index(...)`, reusing the owner's last one if it is the same."""
     problem = options.grid, options.mass_penalty, options.route
-    last_problem, index = _kept.get(owner, (None, None))
+    last_problem, index, _ = _kept.get(id(owner), (None, None, None))
     if index and last_problem == problem and same_rows(index.references, references):
         index.references = references
     else:
         index = build_index(references, options)
-        _kept[owner] = problem, index
+        forget = partial(_kept.pop, id(owner))  # The dead reference is its default.
+        _kept[id(owner)] = problem, index, weakref.ref(owner, forget)
     return index
 
 
 def drop_index(owner: object) -> None:
     """Free the owner's index, and with it the rows that it refers to."""
-    _kept.pop(owner, None)
+    _kept.pop(id(owner), None)
 
 
 def find_nearest(

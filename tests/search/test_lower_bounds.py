@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from references import GRIDS
+from scipy.spatial.distance import cdist
 
 from sklearn_fs1 import Grid
 from sklearn_fs1._engine._blocks import PairSolver
 from sklearn_fs1._input._options import resolve_options
 from sklearn_fs1._search._lower_bounds import LowerBound
+from sklearn_fs1._search._sketches import Sketches
 
+FLOAT32_ALLOWANCE = 2e-5  # what a bound gives up for rounding, on these small grids
 WRAPPED = [
     Grid(70, periodic=True),
     Grid((6, 6), periodic=True),
@@ -35,7 +38,8 @@ def ground_cost(grid):
 @pytest.mark.parametrize("grid", [*GRIDS[1:], *WRAPPED[1:]], ids=repr)
 def test_bounds_are_exact_between_single_cells(grid):
     bounds = bounds_among(np.eye(grid.n_cells), grid)
-    assert_allclose(bounds, ground_cost(grid), atol=1e-7)
+    cost = ground_cost(grid)
+    assert_allclose(bounds, cost, atol=FLOAT32_ALLOWANCE * cost.max())
 
 
 @pytest.mark.parametrize("grid", [*GRIDS, *WRAPPED], ids=repr)
@@ -56,4 +60,24 @@ def test_bounds_hold_for_every_single_move(grid, penalty):
 def test_bounds_see_what_the_marginals_miss(periodic):
     diagonals = np.array([np.eye(2).ravel(), 1 - np.eye(2).ravel()]) / 2
     bounds = bounds_among(diagonals, Grid((2, 2), periodic=periodic))
-    assert_allclose(bounds, 1 - np.eye(2), atol=1e-8)
+    assert_allclose(bounds, 1 - np.eye(2), atol=FLOAT32_ALLOWANCE)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e250])
+@pytest.mark.parametrize("n_rows", [1, 16, 135])
+def test_sketches_bound_the_largest_distance_of_any_group(each_simd, scale, n_rows):
+    rng = np.random.default_rng(0)
+    X, Y = (scale * (9 + rng.normal(size=(n, 40))) for n in (n_rows, 3 * n_rows))
+    groups = np.split(np.arange(40), [14, 27])
+    expected = np.max([cdist(X[:, g], Y[:, g], "cityblock") for g in groups], axis=0)
+    sketches, solver = Sketches(Y, [14, 27, 40]), PairSolver(None, None, False)
+    assert_allclose(sketches.distances_from(X, solver), expected, rtol=1e-5)
+    bounds = sketches.bounds_from(X, solver)
+    assert ((1 - 1e-4) * expected <= bounds).all()
+    assert (bounds <= expected).all()
+
+
+def test_sketches_far_beyond_float32_still_give_bounds():
+    X, solver = np.array([[1e-200, 0], [1e200, 1]]), PairSolver(None, None, False)
+    for Y in X[:1], X[1:], 0 * X:
+        assert (Sketches(Y).bounds_from(X, solver) <= cdist(X, Y, "cityblock")).all()
