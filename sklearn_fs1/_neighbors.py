@@ -1,5 +1,7 @@
 """Nearest neighbours and their sparse graph."""
 
+import math
+from numbers import Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -301,6 +303,8 @@ class WassersteinNeighborsTransformer(W1Estimator):
                 "use kneighbors."
             )
         given = self.radius if radius is None else radius
+        if isinstance(given, Real) and given == math.inf:
+            return math.inf
         return check_real(given, "radius", allow_zero=True)
 
     def _keep(self, X: ArrayLike, rows: Rows, solver: PairSolver) -> None:

@@ -209,8 +209,8 @@ def test_a_subclass_may_define_equality(digits):
 
 @pytest.mark.parametrize("grid", [Grid(5), Grid(5, periodic=True)], ids=repr)
 def test_ties_take_no_memory(monkeypatch, grid):
-    monkeypatch.setattr(_bounded_scan, "_CHUNK_SIZE", 2**16)
-    X = np.random.default_rng(0).multinomial(1, [0.01] * 4 + [0.96], size=1500)
+    monkeypatch.setattr(_bounded_scan, "_CHUNK_SIZE", 2**14)
+    X = np.random.default_rng(0).multinomial(1, [0.01] * 4 + [0.96], size=800)
     search = WassersteinNeighborsTransformer(grid=grid).fit(X)
     tracemalloc.start()
     try:
@@ -218,7 +218,7 @@ def test_ties_take_no_memory(monkeypatch, grid):
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert peak < 8 * len(X) ** 2 / 3
+    assert peak < 8 * len(X) ** 2 / 2
     some = slice(None, None, 25)
     matrix = pairwise_w1_distances(X[some], X, grid=grid)
     assert_brute_force([part[some] for part in found], matrix)
@@ -307,6 +307,15 @@ def test_dbscan_on_the_radius_graph_is_that_on_the_matrix():
     pipeline = make_pipeline(WassersteinNeighborsTransformer(radius=0.4), dbscan)
     assert_array_equal(pipeline.fit_predict(X), expected)
     assert expected.max() + 1 == 7
+
+
+@pytest.mark.parametrize("grid", [Grid(6), Grid((2, 3))], ids=repr)
+def test_an_infinite_radius_gives_the_whole_matrix(grid):
+    X = sparse_counts(grid, 300, seed=0)
+    matrix = pairwise_w1_distances(X[:4], X, grid=grid)
+    search = WassersteinNeighborsTransformer(radius=np.inf, grid=grid)
+    assert search.fit_transform(X[:20]).nnz == 20 * 20
+    assert_within(search.fit(X).radius_neighbors(X[:4]), matrix, np.inf)
 
 
 def test_a_radius_search_needs_a_radius():

@@ -31,17 +31,17 @@ def push(
     const Py_ssize_t[:, :] new_indices,
 ):
     """Offer a new row to each of `heaps`: rows of `values` with their largest first."""
-    cdef Py_ssize_t row, j, size = values.shape[1]
+    cdef Py_ssize_t row, j, index, size = values.shape[1]
+    cdef double value
     cdef double* kept
     cdef Py_ssize_t* places
     with nogil:
         for row in range(heaps.shape[0]):
             kept, places = &values[heaps[row], 0], &indices[heaps[row], 0]
             for j in range(new_values.shape[1]):
-                if precedes(new_values[row, j], new_indices[row, j], kept[0], places[0]):
-                    replace_root(
-                        kept, places, size, new_values[row, j], new_indices[row, j]
-                    )
+                value, index = new_values[row, j], new_indices[row, j]
+                if precedes(value, index, kept[0], places[0]):
+                    replace_root(kept, places, size, value, index)
 
 
 def sort(double[:, ::1] values, Py_ssize_t[:, ::1] indices):
