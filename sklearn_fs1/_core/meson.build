@@ -7,6 +7,7 @@ py.install_sources(
   '_kmedoids.pyi',
   '_machine.pyi',
   '_masses.pyi',
+  '_spread.pyi',
   '_support.pyi',
   subdir: core,
 )
@@ -22,7 +23,7 @@ py.extension_module(
   subdir: core,
 )
 
-foreach name : ['_kmedoids', '_machine', '_masses', '_support']
+foreach name : ['_kmedoids', '_machine', '_masses', '_spread', '_support']
   py.extension_module(
     name,
     name + '.pyx',
