@@ -8,7 +8,7 @@ from typing import Any
 from .._core import _machine
 
 _OVERRIDE = "SKLEARN_FS1_SIMD"
-
+_LEAST_CELLS_FOR_AVX512 = 128  # fewer would leave the route's lanes half empty
 
 AVAILABLE_SIMD = tuple(_machine.instruction_sets())
 
@@ -44,7 +44,20 @@ def sketch_module() -> Any:
     return _load("search._sketch", chosen_simd())
 
 
-def route_module() -> Any:
-    """Return the compiled proven route, whose small grids cannot fill AVX-512."""
+def route_phases(n_cells: int) -> tuple[Any, Any, Any]:
+    """Return the proven route's phases that run on vectors, for a grid of that size."""
     simd = chosen_simd()
-    return _load("route._route", "avx2" if simd == "avx512" else simd)
+    is_too_wide = simd == "avx512" and n_cells < _LEAST_CELLS_FOR_AVX512
+    return _route_phases("avx2" if is_too_wide else simd)
+
+
+@cache
+def _route_phases(simd: str) -> tuple[Any, Any, Any]:
+    # The route imports the baseline first, so that no other build takes its name.
+    import_module(".._core.route._route", __package__)
+    suffix = "" if simd == "baseline" else f"_{simd}"
+    reduce, polish, certify = (
+        import_module(f".._core.route._{name}{suffix}", __package__)
+        for name in ("reduce", "polish", "certify")
+    )
+    return reduce.Reduction, polish.Polish, certify.Certifier

@@ -2,15 +2,19 @@
 
 import math
 from threading import Event
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._core._interrupt import Interrupt
+from .._core.route._route import Problem, Solver, solve_pairs
 from .._grid import FloatArray, IndexArray
 from .._input._memory import allocate
 from .._input._options import SolverOptions
 from ._cache import cached, grid_bytes
-from ._instruction_set import route_module
+from ._instruction_set import route_phases
 
 # The columns of the table of outcomes. `error` bounds that of the value, relatively,
 # and is 0 for a pair that met `tol`. `n_iter` counts all but the rounds of the finish.
@@ -22,6 +26,11 @@ _LEAST_CELLS_PER_THREAD = 2**9
 _LEAST_SHARED_TOL = 1e-4  # below it, most time goes to the finish, on one thread
 _MOST_GAPS_PER_EXTENT = 2.0**40
 _LATTICE_RTOL = 1e-6
+_GREATEST_RATIO = 1e24  # of the extent to a gap that matters
+# A gap is short beside its axis's mean, or beside the greatest such mean.
+_SHORT_ON_AXIS, _SHORT_ON_GRID = 1 / 2, 2.0**-20
+_MOST_BLOCKS_PER_CELL = 0.6
+_TOL_OF_BLOCKS = 0.8  # of the pair's; the rest is for the short gaps
 
 
 class Effort(NamedTuple):
@@ -56,15 +65,15 @@ def prove_pairs(
     outcomes = np.empty((n_pairs, N_ROUNDS + 1))
     if not n_pairs:
         return outcomes, 0
-    core = route_module()
     is_large = n_cells >= _LEAST_SHARED_CELLS and options.tol >= _LEAST_SHARED_TOL
     if n_pairs == 1 or (is_large and n_pairs < 4 * n_threads):
         threads = 1, n_threads
     else:
         useful = n_pairs * n_cells // _LEAST_CELLS_PER_THREAD + 1
         threads = min(n_threads, n_pairs, useful), 1
-    n_short = core.solve_pairs(
-        _describe(core, options, effort),
+    solve_pairs(
+        _describe(options, effort),
+        route_phases(n_cells),
         X,
         Y,
         rows,
@@ -77,7 +86,28 @@ def prove_pairs(
         _allocate_workspace,
         cancel,
     )
-    return outcomes, n_short
+    n_short = np.count_nonzero(outcomes[:, ERROR])
+    if n_short:
+        check_gaps_are_resolved(options)
+    return outcomes, int(n_short)
+
+
+def pair_solver(options: SolverOptions) -> Solver:
+    """Return a solver for one pair after another, on one thread at a time."""
+    problem, phases = _describe(options, Effort()), route_phases(options.grid.n_cells)
+    return Solver(problem, phases, _allocate_workspace, Interrupt(None))
+
+
+def check_gaps_are_resolved(options: SolverOptions) -> None:
+    """Refuse a pair that fell short, if no number of iterations is likely to help."""
+    gaps = np.hstack(options.grid.gaps)
+    if min(gaps.sum(), options.mass_penalty or math.inf) / _GREATEST_RATIO > gaps.min():
+        raise ValueError(
+            f"The distance depends on gaps as short as {gaps.min():.3g}, on a grid that "
+            f"is {gaps.sum():.3g} across. The solver serves such pairs up to a ratio of "
+            f"{_GREATEST_RATIO:g}. Check the axes' units, or compare the far parts of "
+            "the grid separately."
+        )
 
 
 def _allocate_workspace(n_doubles: int) -> FloatArray:
@@ -88,33 +118,53 @@ def _allocate_workspace(n_doubles: int) -> FloatArray:
     )
 
 
-@cached(lambda _problem, _core, options, _effort: 2 * grid_bytes(options.grid))
-def _describe(core: Any, options: SolverOptions, effort: Effort) -> Any:
-    """Give the core the axes longer than 1, with gaps in units of the least."""
-    grid, penalty = options.grid, options.mass_penalty
+@cached(lambda _problem, options, _effort: 3 * grid_bytes(options.grid))
+def _describe(options: SolverOptions, effort: Effort) -> Problem:
+    """Give the core the axes longer than 1, and any blocks of cells to merge."""
+    grid, penalty = options.grid, options.mass_penalty or 0
     if grid.n_cells > _MOST_CELLS:
         raise ValueError(
             f"The grid has {grid.n_cells:,} cells, and the solver takes at most "
             f"{_MOST_CELLS:,}. Sum the histograms over blocks of cells."
         )
     axes = [axis for axis, n in enumerate(grid.shape) if n > 1]
-    gaps = np.hstack([np.append(grid.gaps[a], grid.closing_gaps[a]) for a in axes])
+    gaps = [np.append(grid.gaps[axis], grid.closing_gaps[axis]) for axis in axes]
+    problem = partial(Problem, max_iter=options.max_iter, effort=effort, penalty=penalty)
+    whole = partial(problem, *_in_units(gaps, penalty), tol=options.tol)
+
+    ends = _ends_of_blocks(gaps, penalty)
+    if math.prod(map(np.count_nonzero, ends)) > _MOST_BLOCKS_PER_CELL * grid.n_cells:
+        return whole()
+    between = [each[is_end] for each, is_end in zip(gaps, ends, strict=True)]
+    merged = problem(*_in_units(between, penalty), tol=_TOL_OF_BLOCKS * options.tol)
+    blocks = np.hstack([is_end.cumsum() - is_end for is_end in ends]).astype(np.intp)
+    return whole(merged=merged, blocks=blocks)
+
+
+def _ends_of_blocks(gaps: list[FloatArray], penalty: float) -> list[NDArray[np.bool_]]:
+    """Tell for each position whether the gap after it is too long to merge across."""
+    means = [each[:-1].mean() for each in gaps]
+    ends = []
+    for each, mean in zip(gaps, means, strict=True):
+        least = max(_SHORT_ON_AXIS * mean, _SHORT_ON_GRID * max(means))
+        ends.append(np.append(each[:-1] >= min(least, penalty / 2 or math.inf), True))
+    return ends
+
+
+def _in_units(
+    gaps_by_axis: list[FloatArray], penalty: float
+) -> tuple[IndexArray, FloatArray, float, float, bool]:
+    """Return a grid as the core takes it: in units of its least gap, on a lattice."""
+    shape = np.array([len(each) for each in gaps_by_axis], np.intp)
+    extent = sum(float(each[:-1].sum()) for each in gaps_by_axis)
+    gaps = np.hstack(gaps_by_axis)
     is_open = np.isinf(gaps)
     # No mass crosses a gap of more than twice the penalty, whatever its size.
-    longest = min(4 * (penalty or math.inf), gaps[~is_open].max())
+    longest = min(4 * penalty or math.inf, gaps[~is_open].max(initial=0))
     unit = min(gaps.min(), longest)
-    if unit < longest / _MOST_GAPS_PER_EXTENT:
-        unit = longest
-    with np.errstate(over="ignore", under="ignore"):
-        in_units = np.minimum(gaps / unit, math.ceil(longest / unit))
-    is_lattice = (abs(in_units - in_units.round()) < _LATTICE_RTOL * in_units).all()
-    return core.Problem(
-        np.array([grid.shape[axis] for axis in axes], np.intp),
-        np.where(is_open, np.inf, in_units),
-        unit,
-        is_lattice,
-        penalty or 0,
-        options.tol,
-        options.max_iter,
-        effort,
-    )
+    if unit > longest / _MOST_GAPS_PER_EXTENT:
+        with np.errstate(over="ignore"):
+            whole = np.minimum(gaps / unit, math.ceil(longest / unit))
+        if (abs(whole - whole.round()) < _LATTICE_RTOL * whole).all():
+            return shape, np.where(is_open, np.inf, whole), unit, extent, True
+    return shape, gaps, 1.0, extent, False

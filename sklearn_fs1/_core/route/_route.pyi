@@ -1,8 +1,11 @@
 from collections.abc import Callable
 from threading import Event
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .._interrupt import Interrupt
 
 class Problem:
     def __init__(
@@ -10,15 +13,29 @@ class Problem:
         shape: NDArray[np.intp],
         gaps: NDArray[np.float64],
         unit: float,
+        extent: float,
         is_lattice: bool,
         penalty: float,
         tol: float,
         max_iter: int,
         effort: tuple[int, int, float, int],
+        merged: Problem | None = None,
+        blocks: NDArray[np.intp] | None = None,
     ) -> None: ...
+
+class Solver:
+    def __init__(
+        self,
+        problem: Problem,
+        phases: tuple[Any, Any, Any],
+        allocate: Callable[[int], NDArray[np.float64]],
+        interrupt: Interrupt,
+    ) -> None: ...
+    def __call__(self, rows: NDArray[np.float64]) -> tuple[float, float]: ...
 
 def solve_pairs(
     problem: Problem,
+    phases: tuple[Any, Any, Any],
     X: NDArray[np.float64],
     Y: NDArray[np.float64],
     rows: NDArray[np.intp],
@@ -31,4 +48,4 @@ def solve_pairs(
     n_threads_each: int,
     allocate: Callable[[int], NDArray[np.float64]],
     cancel: Event | None,
-) -> int: ...
+) -> None: ...

@@ -1,147 +1,266 @@
-"""The proven route: FS-1 starts, a polish closes the bounds, shortest paths finish."""
+"""The proven route of a pair: reduce, polish, certify, and finish if need be."""
 
 cimport cython
-from cython.parallel cimport parallel, threadid
-from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport (
-    INFINITY,
-    M_PI,
-    ceil,
-    copysign,
-    cos,
-    exp,
-    fabs,
-    frexp,
-    ldexp,
-    log,
-    pow,
-    sin,
-    sqrt,
-)
-from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t
-from libc.string cimport memcpy, memset
+from libc.math cimport INFINITY, fabs
 
-from .._lanes cimport (
-    FLUSH_SUBNORMALS,
-    LANES,
-    TINY,
-    choose,
-    get_float_mode,
-    greater,
-    lane,
-    larger,
-    magnitude,
-    mask,
-    real,
-    rotate,
-    set_float_mode,
-    set_lane,
-    splat,
-    vec,
-    vexp,
-    vlog,
-)
+from .._interrupt cimport Interrupt, spread
+from ._certify cimport Bounds, Certifier, as_distance
+from ._finish cimport Finish
+from ._merge cimport Merger
+from ._pair cimport MOST_AXES, ROUNDOFF, Flow, Goal, Grid, Pair, Potential, is_met
+from ._polish cimport NARROW, PAST_LIMIT, Effort, Polish, Verdict
+from ._reduce cimport Reduction
 
-cdef extern from "_extras.h" nogil:
-    ctypedef double wide
+cdef extern from "Python.h" nogil:
+    void* item_of "PyTuple_GET_ITEM"(void* items, Py_ssize_t index)
 
-    enum:
-        WIDE_LANES
+# The bounds end this many `tol` apart at most. Below 2, they prove a value between.
+cdef double WIDTH_PER_TOL = 1.8
+cdef double LEAST_TOL = 1e-13  # below it, a pair is solved exactly
+# An exact solution that is wider has gaps which the finish's integers cannot resolve.
+cdef double WIDEST_EXACT = 1e-9, WIDEST_BELOW_FLOOR = 1e-3
+cdef double NARROWER = 0.8  # the width that a phase gets, to leave room for another
+cdef double MARGIN = 1e-9  # by which a phase's own sums may differ from the proof's
 
-    wide wide_splat(double value)
-    wide wide_magnitude(wide a)
-    wide kept_if_above(wide x, wide a, wide b)
-    double wide_total(wide a)
-    wide gather(const double* x, const Py_ssize_t* offsets)
-    wide load_widened(const real* x)
-    void store_narrowed(real* x, wide a)
-    double lane_total(vec a)
-    vec smaller(vec a, vec b)
-    vec truncated(vec a)
-    vec only(mask where, vec a)
-    void reread_from_memory()
-    void team_barrier()
-    int team_size()
-    Py_ssize_t fetch_add "__sync_fetch_and_add"(Py_ssize_t* total, Py_ssize_t amount)
+cdef enum:
+    MOST_RESUMPTIONS = 4  # of a polish whose estimates the proof does not bear out
+    MOST_CELLS_OFTEN_EXACT = 600  # On so few, the lower bound is the best guess.
+    CELLS_PER_TURN = 2048  # of the pairs that a thread takes at a time
 
-include "../_interrupt.pxi"
-include "_tuning.pxi"
-include "_arena.pxi"
+# `error` bounds that of `value`, relatively. It is 0 if the goal was met.
+cdef struct Outcome:
+    double value, lower, upper, error, n_iter, n_rounds
 
-# The pair, and its place in vectors and threads
-include "_pair.pxi"
-include "_levels.pxi"
-include "_load.pxi"
-include "_team.pxi"
-
-# The start and the polish, in float32
-include "_sweeps.pxi"
-include "_start.pxi"
-include "_transfer.pxi"
-include "_modes.pxi"
-include "_precondition.pxi"
-include "_polish.pxi"
-
-# The bounds
-include "_repair.pxi"
-include "_smooth.pxi"
-include "_proof.pxi"
-include "_upper.pxi"
-include "_lower.pxi"
-include "_approach.pxi"
-
-# The finish, in integers
-include "_network.pxi"
-include "_heap.pxi"
-include "_finish.pxi"
-
-include "_export.pxi"
-include "_solver.pxi"
-
-# The cells of the pairs that a thread takes at a time.
-cdef Py_ssize_t CELLS_PER_TURN = 2048
+cdef struct Solution:
+    const Flow* flow
+    const Potential* potential
+    Bounds bounds
+    bint is_exact  # No phase could do better.
+    int n_iter, n_rounds
 
 
-def solve_pairs(
-    Problem problem, const double[:, ::1] X, const double[:, ::1] Y,
-    const Py_ssize_t[::1] rows, const Py_ssize_t[::1] cols, const double[::1] limits,
-    double[:, ::1] outcomes, double[:, ::1] potentials, double[:, ::1] flows,
-    int n_workers, int n_threads_each, allocate, cancel,
-):
-    """Fill a row of `outcomes` for each pair (X[rows], Y[cols]); see `Outcome`.
+@cython.final
+cdef class Problem:
+    """What all pairs of a call share; see `Grid` in `_pair.pxd`. No `penalty` is 0.
 
-    `limits`, `potentials` and `flows` may be None. The last two must hold zeros, and
-    `flows` is for a lone pair. Return how many pairs ran out of iterations.
+    If the cells lie in tight blocks, `merged` is the problem on those, and `blocks`
+    has the block of each position, laid out like `gaps`.
     """
-    cdef Interrupt interrupt = Interrupt(cancel)
-    cdef Solver first = Solver(problem, allocate, interrupt, None, n_threads_each)
-    cdef Solver solver = first
-    for _ in range(n_workers - 1):
-        solver = Solver(problem, allocate, interrupt, solver, 1)
-    first.is_caller = True
 
-    cdef Batch batch
-    batch.X, batch.Y, batch.n_cells = &X[0, 0], &Y[0, 0], X.shape[1]
-    batch.rows, batch.cols, batch.n_pairs = &rows[0], &cols[0], rows.shape[0]
-    batch.limits = NULL
-    if limits is not None:
-        batch.limits = &limits[0]
-    batch.outcomes = <Outcome*>&outcomes[0, 0]
-    batch.potentials = NULL if potentials is None else &potentials[0, 0]
-    batch.flows = NULL if flows is None else &flows[0, 0]
-    batch.n_taken = batch.n_done = batch.n_short = 0
-    with nogil:
-        if n_workers == 1:
-            work(first, &batch)
-        else:
-            with parallel(num_threads=n_workers):
-                work(<Solver>solver.earlier(n_workers - 1 - threadid()), &batch)
-    interrupt.check()
-    return batch.n_short
+    cdef:
+        const Py_ssize_t[::1] shape, blocks
+        const double[::1] gaps
+        Grid grid
+        const Py_ssize_t* blocks_of[MOST_AXES]
+        Problem merged
+        double penalty, tol
+        int max_iter
+        Effort effort
+
+    def __cinit__(
+        self, shape, gaps, unit, extent, is_lattice, penalty, tol, max_iter, effort,
+        merged=None, blocks=None,
+    ):
+        if not 2 <= len(shape) <= MOST_AXES or len(gaps) != sum(shape):
+            raise ValueError("The route needs 2 to 32 axes, and a gap after each cell.")
+        self.shape, self.gaps, self.merged, self.blocks = shape, gaps, merged, blocks
+        self.grid = Grid(len(shape), &self.shape[0], &self.gaps[0], unit, extent, is_lattice)
+        self.penalty, self.tol, self.max_iter = penalty, tol, max_iter
+        self.effort = Effort(effort[0], effort[1], effort[2], effort[3])
+        cdef Py_ssize_t i, first = 0
+        for i in range(0 if merged is None else len(shape)):
+            self.blocks_of[i], first = &self.blocks[first], first + self.shape[i]
 
 
-# The arguments of `solve_pairs`, and the counters that its threads share.
+@cython.final
+cdef class Solver:
+    """One thread's phases, which keep their memory from pair to pair.
+
+    `phases` are the classes `Reduction`, `Polish` and `Certifier` of one instruction
+    set. `allocate(n)` returns n doubles.
+    """
+
+    cdef:
+        Problem problem
+        Interrupt interrupt
+        Reduction reduction
+        Polish polish
+        Certifier certifier
+        Finish finish
+        Merger merger
+        Solver of_blocks
+        int n_threads
+
+    def __cinit__(self, Problem problem, phases, allocate, Interrupt interrupt):
+        self.problem, self.interrupt, self.n_threads = problem, interrupt, 1
+        # Unchecked casts, since each build has its own types with these declarations.
+        self.reduction = <Reduction>phases[0](allocate, interrupt)
+        self.polish = <Polish>phases[1](allocate, interrupt)
+        self.certifier = <Certifier>phases[2](allocate, interrupt)
+        self.finish = Finish(allocate, interrupt)
+        self.reduction.lay_out(&problem.grid)
+        interrupt.check()
+        if problem.merged is not None:
+            self.merger = Merger(allocate, interrupt)
+            self.of_blocks = Solver(problem.merged, phases, allocate, interrupt)
+
+    def __call__(self, const double[:, ::1] rows):
+        """Return the value for two rows, and its `error`. It uses this thread alone."""
+        cdef Outcome outcome
+        if rows.shape[0] != 2 or rows.shape[1] != self.reduction.n_grid_cells:
+            raise ValueError("The solver needs two rows on its grid.")
+        self.interrupt.watch(None)
+        with nogil:
+            outcome = self.solve(
+                &rows[0, 0], &rows[1, 0], self.problem.penalty, INFINITY, NULL, NULL
+            )
+        self.interrupt.check()
+        return outcome.value, outcome.error
+
+    cdef Outcome solve(
+        self, const double* u, const double* v, double penalty, double limit,
+        double* potential, double* flows,
+    ) noexcept nogil:
+        """Return a pair's outcome, and fill those arrays of zeros that are not NULL."""
+        cdef const Pair* pair = &self.reduction.pair
+        if not self.reduction.reduce(u, v, penalty, self.n_threads):
+            return Outcome(0, 0, pair.slack, 0, 0, 0)
+        cdef double tol = self.problem.tol, unit = fabs(pair.mass_unit) * pair.length_unit
+        cdef Goal goal = Goal(
+            WIDTH_PER_TOL * tol / (1 + tol) if tol > LEAST_TOL else 0,
+            pair.offset / unit if pair.offset else 0,
+            (limit * (1 + MARGIN) - pair.offset) / unit if limit < INFINITY else limit,
+            self.problem.max_iter,
+        )
+        cdef Solution found = Solution(NULL, NULL, Bounds(0, 0, 0, INFINITY, 0, 0), 0, 0, 0)
+        if self.merger is None or not self.try_blocks(&goal, &found):
+            self.approach(goal, &found)
+        if not (self.interrupt.raised or found.is_exact or meets(&goal, &found)):
+            self.complete(&goal, &found)
+        if self.interrupt.raised or found.bounds.value > goal.limit:
+            return Outcome(INFINITY, found.bounds.lower, INFINITY, 0, 0, 0)
+
+        cdef Outcome outcome = outcome_of(pair, &goal, tol, &found), proof = outcome
+        if found.flow != &self.finish.flow and (flows or outcome.upper == INFINITY):
+            if not self.finish.settle(pair, found.flow, found.bounds.repairs_on_the_spot):
+                return outcome
+            found.flow = &self.finish.flow
+            self.certify(&goal, &found)
+            outcome = outcome_of(pair, &goal, tol, &found)
+            if proof.value <= outcome.upper and not proof.error:  # Asking changes no value.
+                outcome.value, outcome.error = proof.value, 0
+        cdef Potential proven = found.potential[0]
+        proven.scale = found.bounds.potential_scale
+        if potential:
+            self.reduction.export_potential(&proven, potential)
+        if flows:
+            self.reduction.export_flow(found.flow, flows)
+        return outcome
+
+    cdef bint certify(self, const Goal* goal, Solution* found) noexcept nogil:
+        """Write the solution's bounds, and tell whether they meet the goal."""
+        found.bounds = self.certifier.certify(
+            &self.reduction.pair, found.flow, found.potential, self.n_threads
+        )
+        return meets(goal, found)
+
+    cdef bint try_blocks(self, const Goal* goal, Solution* found) noexcept nogil:
+        """Solve with the blocks merged, and tell whether that settles the pair."""
+        cdef const Pair* pair = &self.reduction.pair
+        cdef const Grid* merged = &self.problem.merged.grid
+        if not self.merger.restrict(pair, merged, self.problem.blocks_of):
+            return False
+        self.of_blocks.n_threads = self.n_threads
+        cdef Outcome outcome = self.of_blocks.solve(
+            self.merger.surplus, self.merger.deficit, pair.penalty * pair.length_unit,
+            INFINITY, self.merger.block_potential, self.merger.block_flows,
+        )
+        if self.interrupt.raised or not self.merger.prolong(pair, merged):
+            return False
+        found.flow, found.potential = &self.merger.flow, &self.merger.potential
+        found.n_iter, found.n_rounds = <int>outcome.n_iter, <int>outcome.n_rounds
+        if self.certify(goal, found):
+            return True
+        found.is_exact = found.bounds.cost - found.bounds.value <= (
+            LEAST_TOL * found.bounds.value + floor_of(pair)
+        )
+        return found.is_exact
+
+    cdef void approach(self, Goal goal, Solution* found) noexcept nogil:
+        """Polish until the goal is proven, or until the finish would get there sooner."""
+        cdef const Pair* pair = &self.reduction.pair
+        cdef const Effort* effort = &self.problem.effort
+        cdef Verdict verdict = self.polish.start(pair, &goal, effort, self.n_threads)
+        found.potential, found.bounds.value, found.n_rounds = &self.polish.potential, 0, 0
+        if verdict == PAST_LIMIT and not self.interrupt.raised:
+            found.flow = NULL
+            if self.certify(&goal, found):
+                return
+            goal.limit = INFINITY  # From the start, so that the value does not depend on it.
+            verdict = self.polish.start(pair, &goal, effort, self.n_threads)
+
+        found.flow, found.n_iter = &self.polish.flow, self.polish.n_iter
+        found.bounds.cost = INFINITY
+        cdef Goal narrower = Goal(goal.width, goal.offset, INFINITY, goal.max_iter)
+        cdef int n_resumed = 0
+        while goal.width and not self.interrupt.raised and not self.certify(&goal, found):
+            if verdict != NARROW or n_resumed == MOST_RESUMPTIONS:
+                break
+            narrower.width, n_resumed = NARROWER * narrower.width, n_resumed + 1
+            verdict = self.polish.resume(&narrower, self.n_threads)
+            found.n_iter = self.polish.n_iter
+
+    cdef void complete(self, const Goal* goal, Solution* found) noexcept nogil:
+        """Go on from the polish, until the pair is exact or meets its goal."""
+        cdef Goal rest = Goal(
+            max(goal.width - MARGIN, 0), goal.offset, goal.limit + MARGIN * fabs(goal.limit),
+            goal.max_iter - found.n_iter,
+        )
+        found.is_exact = self.finish.solve(
+            &self.reduction.pair, &self.polish.iterate, found.potential, &rest,
+            found.bounds.cost, self.problem.effort.patience,
+        )
+        found.potential, found.n_rounds = &self.finish.potential, self.finish.n_rounds
+        if found.is_exact:
+            found.flow = &self.finish.flow
+        if not self.interrupt.raised:
+            self.certify(goal, found)
+
+
+cdef inline bint meets(const Goal* goal, const Solution* found) noexcept nogil:
+    return is_met(goal, found.bounds.value, found.bounds.cost)
+
+
+cdef inline double floor_of(const Pair* pair) noexcept nogil:
+    """Return what rounding the masses alone can change the value by."""
+    return ROUNDOFF * pair.total_mass * pair.extent
+
+
+cdef Outcome outcome_of(
+    const Pair* pair, const Goal* goal, double tol, const Solution* found
+) noexcept nogil:
+    """Choose a value between the bounds: within `tol` of both, if they allow that."""
+    cdef const Bounds* bounds = &found.bounds
+    cdef double value = (bounds.value + bounds.cost) / 2, error = 0
+    cdef double width = bounds.cost - bounds.value
+    cdef double size = bounds.value + goal.offset
+    if found.is_exact and width <= min(
+        WIDEST_EXACT * size + floor_of(pair), WIDEST_BELOW_FLOOR * size
+    ):
+        value = bounds.value
+    elif not meets(goal, found):
+        error = (bounds.upper - bounds.lower) / (2 * bounds.lower)
+    elif pair.n_cells <= MOST_CELLS_OFTEN_EXACT:
+        value = max(bounds.value, bounds.cost - 0.999 * tol * (bounds.cost + goal.offset))
+    return Outcome(
+        as_distance(pair, value), bounds.lower, bounds.upper, error, found.n_iter,
+        found.n_rounds,
+    )
+
+
+# The arguments of `solve_pairs`.
 cdef struct Batch:
+    void* solvers
     const double* X
     const double* Y
     const Py_ssize_t* rows
@@ -150,30 +269,46 @@ cdef struct Batch:
     Outcome* outcomes
     double* potentials
     double* flows
-    Py_ssize_t n_cells, n_pairs, n_taken, n_done, n_short
+    Py_ssize_t n_cells
 
 
-cdef void work(Solver solver, Batch* batch) noexcept nogil:
-    """Solve pairs until none is left."""
-    cdef Py_ssize_t k, first, last, n_cells = batch.n_cells
-    cdef Py_ssize_t turn = max(min(CELLS_PER_TURN // n_cells, batch.n_pairs // 16), 1)
-    cdef unsigned int mode = get_float_mode()
-    set_float_mode(FLUSH_SUBNORMALS)
-    while True:
-        first = fetch_add(&batch.n_taken, turn)
-        last = min(first + turn, batch.n_pairs)
-        if first >= last:
-            break
-        for k in range(first, last):
-            if not solver.interrupt.raised and solver.solve(
-                batch.X + batch.rows[k] * n_cells, batch.Y + batch.cols[k] * n_cells,
-                batch.limits[k] if batch.limits else INFINITY, &batch.outcomes[k],
-                batch.potentials + k * n_cells if batch.potentials else NULL,
-                batch.flows,
-            ):
-                fetch_add(&batch.n_short, 1)
-        fetch_add(&batch.n_done, last - first)
-    set_float_mode(mode)
-    # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
-    while solver.is_caller and fetch_add(&batch.n_done, 0) < batch.n_pairs:
-        solver.interrupt.idle()
+def solve_pairs(
+    Problem problem, phases, const double[:, ::1] X, const double[:, ::1] Y,
+    const Py_ssize_t[::1] rows, const Py_ssize_t[::1] cols, const double[::1] limits,
+    double[:, ::1] outcomes, double[:, ::1] potentials, double[:, ::1] flows,
+    int n_workers, int n_threads_each, allocate, cancel,
+):
+    """Fill a row of `outcomes` for each pair (X[rows], Y[cols]); see `Outcome`.
+
+    `limits`, `potentials` and `flows` may be None. The last two must hold zeros, and
+    `flows` is for a lone pair.
+    """
+    cdef Interrupt interrupt = Interrupt(cancel)
+    solvers = tuple([Solver(problem, phases, allocate, interrupt) for _ in range(n_workers)])
+    (<Solver>solvers[0]).n_threads = n_threads_each
+    cdef Batch batch = Batch(
+        <void*>solvers, &X[0, 0], &Y[0, 0], &rows[0], &cols[0], NULL,
+        <Outcome*>&outcomes[0, 0], NULL, NULL, X.shape[1],
+    )
+    if limits is not None:
+        batch.limits = &limits[0]
+    batch.potentials = NULL if potentials is None else &potentials[0, 0]
+    batch.flows = NULL if flows is None else &flows[0, 0]
+    cdef Py_ssize_t turn = max(min(CELLS_PER_TURN // X.shape[1], rows.shape[0] // 16), 1)
+    with nogil:
+        spread(solve_some, &batch, rows.shape[0], turn, n_workers, interrupt)
+    interrupt.check()
+
+
+cdef void solve_some(
+    void* context, Py_ssize_t first, Py_ssize_t last, int thread
+) noexcept nogil:
+    cdef const Batch* batch = <const Batch*>context
+    cdef void* solver = item_of(batch.solvers, thread)
+    cdef Py_ssize_t k, n_cells = batch.n_cells
+    for k in range(first, last):
+        batch.outcomes[k] = (<Solver>solver).solve(
+            batch.X + batch.rows[k] * n_cells, batch.Y + batch.cols[k] * n_cells,
+            (<Solver>solver).problem.penalty, batch.limits[k] if batch.limits else INFINITY,
+            batch.potentials + k * n_cells if batch.potentials else NULL, batch.flows,
+        )

@@ -1,14 +1,8 @@
 py.install_sources('__init__.py', '_route.pyi', subdir: core / 'route')
 
-route_c = custom_target(
-  input: '_route.pyx',
-  output: '_route.c',
-  depfile: '_route.c.dep',
-  command: cythonize,
-)
-# Many loops here are short, and on small grids pay more for setting up a long unrolled
-# body, or for a call to memcpy, than they gain.
-route_flags = ['-O2', '-funroll-loops', '-fno-math-errno'] + (
+# Many loops of the polish are short, and on small grids pay more for setting up a long
+# unrolled body, or for a call to memcpy, than they gain.
+polish_flags = ['-funroll-loops'] + (
   cc.get_id() == 'gcc'
   ? [
     '-fpeel-loops',
@@ -19,19 +13,39 @@ route_flags = ['-O2', '-funroll-loops', '-fno-math-errno'] + (
   ]
   : ['-mllvm', '-inlinehint-threshold=5000']
 )
+# Fused multiply-adds would undo the compensated sums.
+proof_flags = ['-ffp-contract=off']
 
-# A segment per lane would leave AVX-512 half empty on small grids.
-foreach simd, simd_flags : instruction_sets
-  if simd != 'avx512'
-    module = '_route_' + simd
+foreach name : ['_route', '_merge', '_finish']
+  py.extension_module(
+    name,
+    name + '.pyx',
+    c_args: ['-O2', '-fno-math-errno'],
+    cython_args: shared,
+    install: true,
+    subdir: core / 'route',
+  )
+endforeach
+
+# The baseline has the plain name, which is the one that `cimport` looks for.
+foreach name, flags : {'_reduce': proof_flags, '_polish': polish_flags, '_certify': proof_flags}
+  source = custom_target(
+    input: name + '.pyx',
+    output: name + '.c',
+    depfile: name + '.c.dep',
+    command: cythonize,
+  )
+  foreach simd, simd_flags : instruction_sets
+    module = simd == 'baseline' ? name : name + '_' + simd
+    rename = '-DPyInit_@0@=PyInit_@1@'.format(name, module)
     py.extension_module(
       module,
-      route_c,
-      c_args: [simd_flags, route_flags, '-DFS1_SINGLE', '-DPyInit__route=PyInit_' + module],
+      source,
+      c_args: [simd_flags, flags, '-O2', '-fno-math-errno', '-DFS1_SINGLE', rename],
       include_directories: '..',
       dependencies: openmp,
       install: true,
       subdir: core / 'route',
     )
-  endif
+  endforeach
 endforeach

@@ -1,10 +1,15 @@
 # A pair in 64-bit integers, where balance and tightness are exact.
 #
-# Cell (place, c) is node `place * section_size + c`. With a penalty one more node, the
+# The nodes are the cells in C order, without padding. With a penalty one more node, the
 # ground, has an edge of that length to every cell.
 
 cdef enum:
     NEXT, PREVIOUS  # arc `2 * axis + way` leads to that neighbour
+
+cdef enum:
+    # In bits. Potentials leave room for sums of some dozens of extents.
+    EXTENT_BITS = 57
+    MASS_BITS = 60
 
 cdef enum:
     TO_GROUND = 2 * MOST_AXES
@@ -34,10 +39,16 @@ cdef struct Network:
     Node* nodes
     int64_t* flows[MOST_AXES + 1]  # to the next cell on each axis, and to the ground
     int32_t* positions[MOST_AXES]  # of each cell, as an index into `links`
+    Py_ssize_t* indices  # of each cell, in the pair's layout
     Link* links
     bint has_ground
+    bint is_whole  # float32 holds the gaps exactly, so the polish makes edges tight
     int64_t penalty
     double per_gap, per_mass  # integers per unit of the pair
+
+    # The results, in the pair's layout.
+    int64_t* flows_out[MOST_AXES + 1]
+    int64_t* potential_out
 
     # A search's nodes in the order reached, those newly seen, and those that wait.
     int32_t* order
@@ -97,24 +108,27 @@ cdef inline void send(Network* net, int32_t tail, Arc arc, int64_t mass) noexcep
     net.nodes[arc.head].excess += mass
 
 
-cdef void place_network(Network* net, const Pair* pair, Arena* arena) noexcept nogil:
-    cdef size_t n_links = 0, n_cells = pair.axes[0].length * pair.section_size
+cdef void place_network(Network* net, const Pair* pair, Memory memory) noexcept nogil:
+    cdef size_t n_links = 0, n_cells = pair.n_cells
     cdef int axis
     net.has_ground = pair.penalty > 0
-    net.n_axes, net.n_flows = pair.n_axes, pair.n_axes + net.has_ground
+    net.n_axes, net.n_flows = pair.n_axes, pair.n_flows
     net.n_cells, net.n_nodes = n_cells, n_cells + net.has_ground
     for axis in range(pair.n_axes):
         n_links += pair.axes[axis].length
-        net.positions[axis] = <int32_t*>take(arena, n_cells * sizeof(int32_t))
-    net.nodes = <Node*>take(arena, (n_cells + 1) * sizeof(Node))
+        net.positions[axis] = <int32_t*>memory.take(n_cells * sizeof(int32_t))
+    net.indices = <Py_ssize_t*>memory.take(n_cells * sizeof(Py_ssize_t))
+    net.nodes = <Node*>memory.take((n_cells + 1) * sizeof(Node))
     for axis in range(net.n_flows):
-        net.flows[axis] = <int64_t*>take(arena, n_cells * sizeof(int64_t))
-    net.links = <Link*>take(arena, n_links * sizeof(Link))
-    net.order = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
-    net.seen = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
-    net.trees = <int32_t*>take(arena, (n_cells + 1) * sizeof(int32_t))
-    net.spare = <int64_t*>take(arena, (n_cells + 1) * sizeof(int64_t))
-    net.heap = <Entry*>take(arena, (n_cells + 1) * sizeof(Entry))
+        net.flows[axis] = <int64_t*>memory.take(n_cells * sizeof(int64_t))
+        net.flows_out[axis] = <int64_t*>memory.take(pair.size * sizeof(int64_t))
+    net.potential_out = <int64_t*>memory.take(pair.size * sizeof(int64_t))
+    net.links = <Link*>memory.take(n_links * sizeof(Link))
+    net.order = <int32_t*>memory.take((n_cells + 1) * sizeof(int32_t))
+    net.seen = <int32_t*>memory.take((n_cells + 1) * sizeof(int32_t))
+    net.trees = <int32_t*>memory.take((n_cells + 1) * sizeof(int32_t))
+    net.spare = <int64_t*>memory.take((n_cells + 1) * sizeof(int64_t))
+    net.heap = <Entry*>memory.take((n_cells + 1) * sizeof(Entry))
 
 
 cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
@@ -123,10 +137,12 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
     cdef int32_t k, last, cell, _line, _step, first = 0, stride = net.n_cells
     cdef int i, exponent
     frexp(pair.extent, &exponent)
-    net.per_gap = ldexp(1, 57 - exponent)  # room for sums of some dozens of extents
-    net.penalty = <int64_t>(pair.penalty * net.per_gap + 0.5)
+    net.per_gap = ldexp(1, EXTENT_BITS - exponent)
+    # Lengths are rounded down, so that the potential is not too steep for the true ones.
+    net.penalty = <int64_t>(pair.penalty * net.per_gap)
+    net.is_whole = pair.is_lattice and pair.penalty == <float>pair.penalty
     for i in range(net.n_axes):
-        axis = pair.axes[i]
+        axis = &pair.axes[i]
         stride, last = stride // axis.length, axis.length - 1
         for k in range(last + 1):
             link = &net.links[first + k]
@@ -135,7 +151,8 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
             )
             link.gap[NEXT] = 0
             if link.offset[NEXT]:
-                link.gap[NEXT] = <int64_t>(axis.gaps[k] * net.per_gap + 0.5)
+                link.gap[NEXT] = <int64_t>(axis.gaps[k] * net.per_gap)
+                net.is_whole &= axis.gaps[k] == <int64_t>axis.gaps[k]
             link[1 if k < last else -last].offset[PREVIOUS] = -link.offset[NEXT]
             link[1 if k < last else -last].gap[PREVIOUS] = link.gap[NEXT]
         cell = 0
@@ -143,80 +160,61 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
             for k in range(last + 1):
                 for _step in range(stride):
                     net.positions[i][cell] = first + k
+                    net.indices[cell] = pair.offsets[i][k] + (i and net.indices[cell])
                     cell += 1
         first += axis.length
 
 
 cdef void adopt_masses(Network* net, const Pair* pair) noexcept nogil:
     """Make the pair's masses the excesses. Each cell hands on its rounding error."""
-    cdef Py_ssize_t place, c, start
-    cdef Node* node = net.nodes
-    cdef Node* heaviest = node
+    cdef Node* nodes = net.nodes
+    cdef int32_t cell, heaviest = 0
     cdef double owed = 0
     cdef int64_t total = 0
-    for place in range(pair.axes[0].length):
-        start = place_offset(pair, place)
-        for c in range(pair.section_size):
-            owed += mass_at(pair, start + pair.section[c]) * net.per_mass
-            node.excess = <int64_t>owed
-            owed -= node.excess
-            total += node.excess
-            if node.excess > heaviest.excess:
-                heaviest = node
-            node += 1
-    if pair.penalty:
-        node.excess = -total
-    else:
-        heaviest.excess -= total
+    for cell in range(net.n_cells):
+        owed += pair.masses[net.indices[cell]] * net.per_mass
+        nodes[cell].excess = <int64_t>owed
+        owed -= nodes[cell].excess
+        total += nodes[cell].excess
+        if nodes[cell].excess > nodes[heaviest].excess:
+            heaviest = cell
+    nodes[net.n_cells].excess = 0
+    nodes[net.n_cells if net.has_ground else heaviest].excess -= total
 
 
-cdef double total_flow(const Level* level, vec** flows, int n_flows) noexcept nogil:
-    cdef vec sizes = splat(0)
-    cdef Py_ssize_t j
-    cdef int i
-    for i in range(n_flows):
-        for j in range(level.size):
-            sizes = sizes + magnitude(flows[i][j])
-    return lane_total(sizes)
-
-
-cdef void adopt_flows(
-    Network* net, const Pair* pair, const Level* level, vec** flows, double tau
-) noexcept nogil:
-    """Take over the pair's masses, and float32 flows in units of `tau`."""
-    cdef Py_ssize_t place, c, n_places = pair.axes[0].length
-    cdef Py_ssize_t last_pad = level.n_slabs * LANES - 1
-    cdef const real* source
-    cdef Arc edge
-    cdef int32_t cell
+cdef void adopt_flow(Network* net, const Pair* pair, const Flow* flow) noexcept nogil:
+    """Take over the pair's masses, and a flow unless it is absurdly large."""
+    cdef Py_ssize_t j, row, n_rows = pair.axes[0].length
+    cdef Py_ssize_t last_pad = pair.n_slabs * pair.n_lanes - 1
+    cdef int32_t cell, c, section = pair.slab // pair.n_lanes
+    cdef double most = 0
     cdef int i, exponent
-    # The masses add up to 8 at most, and no excess or flow can outgrow this sum.
-    cdef double most = 8 + 2 * tau * total_flow(level, flows, net.n_flows)
-    cdef bint is_usable = most < 16.0 * level.size * LANES  # with the padding's flows
-    frexp(most if is_usable else 8, &exponent)
-    net.per_mass = ldexp(1, 60 - exponent)
-    adopt_masses(net, pair)
     for i in range(net.n_flows):
         memset(net.flows[i], 0, net.n_cells * sizeof(int64_t))
-    if not is_usable:
-        return
+        for j in range(pair.size):
+            most += fabs(read_cell(flow.cells[i], flow.is_integer, j))
+    most = pair.total_mass + 2 * flow.scale * most  # No excess or flow can outgrow it.
+    cdef bint is_usable = most < 2 * pair.total_mass * pair.size
+    frexp(most if is_usable else pair.total_mass, &exponent)
+    net.per_mass = ldexp(1, MASS_BITS - exponent)
+    adopt_masses(net, pair)
 
-    cdef double scale = tau * net.per_mass
+    cdef double scale = flow.scale * net.per_mass
     cdef int64_t mass
-    for i in range(net.n_flows):
-        for place in range(last_pad + 1):
-            # The padding is part of the last place, and its last edge closes the axis.
-            if i == 0 and n_places - 1 <= place < last_pad:
+    cdef Arc edge
+    for i in range(net.n_flows if is_usable else 0):
+        for row in range(last_pad + 1):
+            # The padding is part of the last row, and its last edge closes the axis.
+            if i == 0 and n_rows - 1 <= row < last_pad:
                 continue
-            source = lane_at(level, flows[i], place)
-            cell = min(place, n_places - 1) * level.slab
-            for c in range(level.slab):
-                edge = edge_of(net, cell + c, i)
-                mass = <int64_t>(source[c * LANES] * scale)
-                if is_worth_crossing(net, cell + c, edge):
-                    send(net, cell + c, edge, mass)
+            for c in range(section):
+                cell = min(row, n_rows - 1) * section + c
+                edge, j = edge_of(net, cell, i), pair.offsets[0][row] + c * pair.n_lanes
+                mass = <int64_t>(scale * read_cell(flow.cells[i], flow.is_integer, j))
+                if is_worth_crossing(net, cell, edge):
+                    send(net, cell, edge, mass)
                 elif net.has_ground:
-                    send(net, cell + c, arc_to_ground(net, cell + c), mass)
+                    send(net, cell, arc_to_ground(net, cell), mass)
                     send(net, edge.head, arc_to_ground(net, edge.head), -mass)
 
 
@@ -227,22 +225,17 @@ cdef inline bint is_worth_crossing(
     return arc.head != tail and (arc.gap <= 2 * net.penalty or not net.has_ground)
 
 
-cdef void adopt_potential(
-    Network* net, const Pair* pair, const Level* level, const Proof* proof
-) noexcept nogil:
-    cdef const real* heights
-    cdef Py_ssize_t place, c
-    cdef double scale = net.per_gap / proof.stretch
-    for place in range(pair.axes[0].length):
-        heights = lane_at(level, proof.heights, place)
-        for c in range(level.slab):
-            net.nodes[place * level.slab + c].potential = <int64_t>(
-                (heights[c * LANES] - proof.reach) * scale
-            )
+cdef void adopt_potential(Network* net, const Potential* potential) noexcept nogil:
+    cdef double scale = potential.scale * net.per_gap
+    cdef int32_t cell
+    for cell in range(net.n_cells):
+        net.nodes[cell].potential = <int64_t>(
+            scale * read_cell(potential.cells, potential.is_integer, net.indices[cell])
+        )
     net.nodes[net.n_cells].potential = 0
 
 
-cdef void settle(Network* net, bint on_the_spot) noexcept nogil:
+cdef void pass_excess_back(Network* net, bint on_the_spot) noexcept nogil:
     """Make the flows balance, by passing each excess on towards the first cell.
 
     `on_the_spot`, each goes straight to the ground instead.
@@ -279,21 +272,6 @@ cdef void move_rather_than_remake(Network* net) noexcept nogil:
         send(net, cell, down, -amount if side else amount)
 
 
-cdef double cost_of(const Network* net, const Pair* pair) noexcept nogil:
-    cdef double line, total = 0
-    cdef Py_ssize_t place, cell, size = pair.section_size
-    cdef Arc edge
-    cdef int i
-    for i in range(net.n_flows):
-        for place in range(pair.axes[0].length):
-            line = 0
-            for cell in range(place * size, (place + 1) * size):
-                edge = edge_of(net, cell, i)
-                line += fabs(<double>edge.flow[0]) * edge.gap
-            total += line
-    return total / net.per_mass / net.per_gap
-
-
 cdef inline int64_t zero_level(const Network* net) noexcept nogil:
     """Return the potential that counts as 0: the ground's, or a middle cell's."""
     return net.nodes[net.n_cells if net.has_ground else net.n_cells // 2].potential
@@ -301,14 +279,31 @@ cdef inline int64_t zero_level(const Network* net) noexcept nogil:
 
 cdef double value_of(const Network* net, const Pair* pair) noexcept nogil:
     """Return the potential's value on the masses as given."""
-    cdef const Node* node = net.nodes
     cdef int64_t zero = zero_level(net)
-    cdef double line, total = 0
-    cdef Py_ssize_t place, c, start
-    for place in range(pair.axes[0].length):
-        start, line = place_offset(pair, place), 0
-        for c in range(pair.section_size):
-            line += (node.potential - zero) * mass_at(pair, start + pair.section[c])
-            node += 1
-        total += line
+    cdef double total = 0
+    cdef int32_t cell
+    for cell in range(net.n_cells):
+        total += (net.nodes[cell].potential - zero) * pair.masses[net.indices[cell]]
     return total / net.per_gap
+
+
+cdef Flow hand_out_flow(const Network* net, const Pair* pair) noexcept nogil:
+    cdef Flow flow
+    cdef int32_t cell
+    cdef int i
+    flow.scale, flow.is_integer = 1 / net.per_mass, True
+    for i in range(net.n_flows):
+        flow.cells[i] = net.flows_out[i]
+        for cell in range(net.n_cells):
+            net.flows_out[i][net.indices[cell]] = net.flows[i][cell]
+        fill_padding(pair, net.flows_out[i], i == 0)
+    return flow
+
+
+cdef Potential hand_out_potential(const Network* net, const Pair* pair) noexcept nogil:
+    cdef int64_t zero = zero_level(net)
+    cdef int32_t cell
+    for cell in range(net.n_cells):
+        net.potential_out[net.indices[cell]] = net.nodes[cell].potential - zero
+    fill_padding(pair, net.potential_out, True)
+    return Potential(net.potential_out, 1 / net.per_gap, True)

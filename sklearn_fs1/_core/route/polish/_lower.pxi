@@ -1,22 +1,50 @@
-# The lower bound: the value of a potential that is 1-Lipschitz without rounding error.
+# Towards the lower bound: a 1-Lipschitz potential, and about what it is worth.
 #
 # It is held as a *height* from 0 to twice `reach`, in multiples of a quantum so large
-# that float32 subtracts them exactly. Its value is summed in float64, from u and v.
+# that float32 subtracts them exactly. Rounding thus makes no edge too steep.
 
 cdef enum:
     N_CUTS = 4  # places at which rounding to whole gaps is tried
+    FLOAT32_BITS = 23
+
+cdef struct Heights:
+    vec* cells
+    Kernel slopes  # the gaps, in whole quanta
+    double reach, quantum
+    bint is_lattice
+
+
+cdef void build_slopes(
+    Heights* heights, const Level* level, const Pair* pair
+) noexcept nogil:
+    cdef vec* forward = heights.slopes.from_segment[FORWARD]
+    cdef int i, exponent
+    frexp(pair.penalty or pair.extent, &exponent)
+    heights.reach, heights.is_lattice = ldexp(1, exponent), pair.is_lattice
+    heights.quantum = heights.reach / (1 << FLOAT32_BITS)
+    cdef Rounding rounding = Rounding(heights.quantum, 0)
+    if pair.penalty:
+        heights.reach = rounded(pair.penalty, rounding)
+    if pair.is_lattice:
+        rounding = Rounding(1, 0.5)
+    for i in range(pair.n_axes):
+        spread_gaps(pair, i, rounding, heights.slopes.edges[i])
+    link_segments(&heights.slopes, level)
+    if level.n_slabs == 1:  # One sweep then serves both directions.
+        for i in range(LANES):
+            forward[i] = smaller(forward[i], heights.slopes.from_segment[BACKWARD][i])
 
 
 cdef void find_heights(
-    const Team* team, const Levels* levels, Proof* proof
+    const Team* team, const Levels* levels, Heights* heights
 ) noexcept nogil:
-    """Write `proof.heights`: the lowest 1-Lipschitz function above the potential."""
+    """Write `heights`: the lowest 1-Lipschitz function above the potential."""
     cdef const Level* level = levels.finest
-    cdef const Passages* slopes = &proof.slopes
-    cdef vec* x = proof.heights
+    cdef const Kernel* slopes = &heights.slopes
+    cdef vec* x = heights.cells
     cdef const vec* potential = level.potential
-    cdef vec per_quantum = splat(1 / proof.quantum), quantum = splat(proof.quantum)
-    cdef vec middle = splat(proof.reach / proof.quantum), top = middle + middle
+    cdef vec per_quantum = splat(1 / heights.quantum), quantum = splat(heights.quantum)
+    cdef vec middle = splat(heights.reach / heights.quantum), top = middle + middle
     cdef Range cells, slabs, bands = claim_bands(team, level)
     cdef Py_ssize_t band, j
     cdef int axis
@@ -45,11 +73,12 @@ cdef struct Cut:
 
 
 cdef Cut best_cut(
-    const Team* team, const Level* level, const Proof* proof, double low, double high
+    const Team* team, const Level* level, const Heights* heights, double low,
+    double high,
 ) noexcept nogil:
     """Choose among cuts of the heights' fractions, from `low` to `high`."""
     cdef vec[N_CUTS] gains, cuts
-    cdef vec whole, fraction, mass, value, reach = splat(proof.reach)
+    cdef vec whole, fraction, mass, value, reach = splat(heights.reach)
     cdef Range cells, bands = claim_bands(team, level)
     cdef Py_ssize_t band, j
     cdef int k
@@ -60,8 +89,8 @@ cdef Cut best_cut(
         for k in range(N_CUTS):
             gains[k] = splat(0)
         for j in range(cells.first, cells.last):
-            whole, mass = truncated(proof.heights[j]), level.mass[j]
-            fraction, value = proof.heights[j] - whole, value + (whole - reach) * mass
+            whole, mass = truncated(heights.cells[j]), level.mass[j]
+            fraction, value = heights.cells[j] - whole, value + (whole - reach) * mass
             for k in range(N_CUTS):
                 gains[k] = gains[k] + only(greater(fraction, cuts[k]), mass)
         for k in range(N_CUTS):
@@ -83,9 +112,9 @@ cdef struct Lower:
 
 
 cdef Lower estimate_lower(
-    const Team* team, const Levels* levels, Proof* proof, bint is_lattice
+    const Team* team, const Levels* levels, Heights* heights
 ) noexcept nogil:
-    """Write `proof.heights`, and return their value in float32 and how to round them.
+    """Write `heights`, and return their value in float32 and how to round them.
 
     Where the gaps are whole numbers, so are the heights of an optimal potential; with
     a penalty, counted from either of its two limits.
@@ -94,66 +123,43 @@ cdef Lower estimate_lower(
     cdef Lower lower
     cdef Range cells, bands
     cdef Py_ssize_t band, j
-    cdef vec value, reach = splat(proof.reach)
-    cdef double split = 2 * proof.reach - <int64_t>(2 * proof.reach)
-    find_heights(team, levels, proof)
+    cdef vec value, reach = splat(heights.reach)
+    cdef double split = 2 * heights.reach - <int64_t>(2 * heights.reach)
+    find_heights(team, levels, heights)
     lower.cuts[0] = lower.cuts[1] = Cut(0, 0, 0, 0)
-    if is_lattice:
+    if heights.is_lattice:
         if split:
-            lower.cuts[0] = best_cut(team, level, proof, 0, split)
-        lower.cuts[1] = best_cut(team, level, proof, split, 1)
+            lower.cuts[0] = best_cut(team, level, heights, 0, split)
+        lower.cuts[1] = best_cut(team, level, heights, split, 1)
         lower.value = lower.cuts[1].base + lower.cuts[0].gain + lower.cuts[1].gain
         return lower
     bands = claim_bands(team, level)
     for band in range(bands.first, bands.last):
         cells, value = cells_of(level, band), splat(0)
         for j in range(cells.first, cells.last):
-            value = value + (proof.heights[j] - reach) * level.mass[j]
+            value = value + (heights.cells[j] - reach) * level.mass[j]
         sums_of(team, band)[0] = lane_total(value)
     lower.value = team_total(team, level, 0)
     return lower
 
 
-cdef void round_heights(vec* heights, const Cut* cuts, Range cells) noexcept nogil:
-    """Round so as to keep order and commute with adding 1, which keeps the slopes."""
-    cdef vec whole, fraction
-    cdef vec low = splat(cuts[0].at), low_rise = splat(cuts[0].rise)
-    cdef vec high = splat(cuts[1].at), high_rise = splat(cuts[1].rise)
+cdef void settle_heights(
+    const Team* team, const Level* level, Heights* heights, const Lower* lower
+) noexcept nogil:
+    """Round them as estimated, and take `reach` off, to make them a potential.
+
+    The rounding keeps order and commutes with adding 1, so it keeps the slopes.
+    """
+    cdef vec whole, fraction, reach = splat(heights.reach)
+    cdef vec low = splat(lower.cuts[0].at), low_rise = splat(lower.cuts[0].rise)
+    cdef vec high = splat(lower.cuts[1].at), high_rise = splat(lower.cuts[1].rise)
+    cdef vec* x = heights.cells
+    cdef Range slabs = claim_slabs(team, level)
     cdef Py_ssize_t j
-    for j in range(cells.first, cells.last):
-        whole = truncated(heights[j])
-        fraction = heights[j] - whole
-        heights[j] = whole + (
+    for j in range(slabs.first * level.slab, slabs.last * level.slab):
+        whole = truncated(x[j]) if heights.is_lattice else x[j]
+        fraction = x[j] - whole
+        x[j] = (whole - reach) + (
             only(greater(fraction, low), low_rise)
             + only(greater(fraction, high), high_rise)
         )
-
-
-cdef double prove_lower(
-    const Team* team, const Levels* levels, Proof* proof, const Pair* pair,
-    const Lower* lower,
-) noexcept nogil:
-    """Round `proof.heights` as estimated, and return their value in float64."""
-    cdef const Level* level = levels.finest
-    cdef const real* heights
-    cdef Range slabs, bands = claim_bands(team, level)
-    cdef Py_ssize_t band, step, c
-    cdef Reader reader
-    cdef wide total, line, reach = wide_splat(proof.reach)
-    cdef int half
-    for band in range(bands.first, bands.last):
-        if pair.is_lattice:
-            round_heights(proof.heights, lower.cuts, cells_of(level, band))
-        slabs, total = band_of(level, band), wide_splat(0)
-        for step in range(slabs.first, slabs.last):
-            for half in range(2):
-                reader = reader_of(pair, level, step, half * WIDE_LANES)
-                heights = <const real*>&proof.heights[step * level.slab]
-                heights, line = heights + half * WIDE_LANES, wide_splat(0)
-                for c in range(level.slab):
-                    line = line + (load_widened(heights + c * LANES) - reach) * (
-                        read_masses(&reader, pair.section[c])
-                    )
-                total = total + line
-        sums_of(team, band)[0] = wide_total(total)
-    return team_total(team, level, 0) / proof.stretch

@@ -1,6 +1,6 @@
 # The weights of an approximate inverse of the grid's Laplacian, which takes O(N):
 #
-#     B(r) = weight * r + interpolate(B(restrict(r)))
+#     B(r) = weight * r + prolong(B(restrict(r)))
 #
 # This is the preconditioner of Bramble, Pasciak and Xu. On the last level, the
 # smoothest modes are also divided by their eigenvalues.

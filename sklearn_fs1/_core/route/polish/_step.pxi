@@ -1,12 +1,12 @@
 # The polish: Chambolle and Pock's primal-dual step on a flow F and a potential f.
 #
-#     change = B(d / tau - outflow(F))
+#     change = B(d / tau - divergence(F))
 #     F += relaxation * (shrink(F + drop of (f + 2 * change), gap) - F)
 #     f += relaxation * change
 #
 # Flows are held in units of the step size tau, which spares the edges a product.
 
-cdef void subtract_middle_outflows(
+cdef void subtract_middle_divergence(
     const Levels* levels, const Level* level, vec** flows, Range slabs
 ) noexcept nogil:
     cdef vec* residual = level.work
@@ -44,7 +44,7 @@ cdef inline void find_residual(
             into = out
         start += length
     if levels.n_axes > 2:
-        subtract_middle_outflows(levels, level, flows, slabs)
+        subtract_middle_divergence(levels, level, flows, slabs)
     if levels.penalty:
         along = flows[levels.n_axes]
         for i in range(slabs.first * level.slab, slabs.last * level.slab):
@@ -184,7 +184,7 @@ cdef inline void step(
         solve_bottom(levels, top, scratch)
     while level > top + (top.halved == 0):  # The first axis is `move_potential`'s.
         level -= 1
-        interpolate(
+        prolong(
             levels, level, level[1].work, level.work, top.weights[level - top],
             claim_slabs(team, level),
         )
@@ -254,7 +254,7 @@ cdef void step_on_one_slab(
 
 cdef void make_steps(
     const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
-    real relaxation, int count,
+    int count,
 ) noexcept nogil:
     """Over-relax all steps but the last, which leave no flow on slack edges."""
     cdef int k
@@ -265,7 +265,7 @@ cdef void make_steps(
         is_plain = k + PLAIN_STEPS >= count or (
             levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
-        factor = 1 if is_plain else relaxation
+        factor = 1 if is_plain else RELAXATION
         if not is_one_slab:
             step(team, levels, top, scratch, per_tau, factor, was_plain)
         elif team.rank == 0:

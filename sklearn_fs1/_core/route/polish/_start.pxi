@@ -6,7 +6,7 @@ cdef double GREATEST_EXPONENT = 30  # of a scaling; the product of two fits in f
 
 cdef struct Start:
     Level* level
-    Passages kernel
+    Kernel kernel
     vec across[LANES]  # the kernel along the first axis, which has a cell per lane
     double epsilon
     vec* scalings[2]  # of the sources and of the sinks
@@ -14,15 +14,15 @@ cdef struct Start:
     vec* recursions[2][2]  # per side and direction
 
 
-cdef void place_start(Start* start, const Levels* levels, Arena* arena) noexcept nogil:
+cdef void place_start(Start* start, const Levels* levels, Memory memory) noexcept nogil:
     cdef int side
     start.level = levels.bottom
-    place_passages(&start.kernel, start.level, levels.n_axes, arena)
+    place_kernel(&start.kernel, start.level, levels.n_axes, memory)
     for side in range(2):
-        start.scalings[side] = take_field(arena, start.level)
-        start.products[side] = take_field(arena, start.level)
-        start.recursions[side][FORWARD] = take_field(arena, start.level)
-        start.recursions[side][BACKWARD] = take_field(arena, start.level)
+        start.scalings[side] = take_field(memory, start.level)
+        start.products[side] = take_field(memory, start.level)
+        start.recursions[side][FORWARD] = take_field(memory, start.level)
+        start.recursions[side][BACKWARD] = take_field(memory, start.level)
 
 
 cdef void build_kernel(Start* start, int n_axes, double extent) noexcept nogil:

@@ -4,7 +4,7 @@
 # flows out evenly, and balance each pair across its own edge. That repairs what the
 # polish leaves unmoved, and carries a coarse solution to the next finer level.
 
-cdef void sum_pairs(
+cdef void restrict_masses(
     const Level* level, const vec* fine, vec* coarse, Range slabs
 ) noexcept nogil:
     """Write some slabs of the next level's `coarse` from `fine`."""
@@ -56,7 +56,7 @@ cdef inline void balance_line(
             fine[first + inner] = out
 
 
-cdef void refine_flows(
+cdef void prolong_flows(
     const Levels* levels, const Level* level, const vec* mass, real per_tau,
     vec** flows,
     Range slabs,
@@ -154,17 +154,17 @@ cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept n
 cdef void repair(const Team* team, const Levels* levels, vec** flows) noexcept nogil:
     """Write `flows` that move the finest level's `work`. Other levels are scratch."""
     cdef Level* level = levels.finest
-    while level < levels.bottom and level != levels.still:
-        sum_pairs(level, level.work, level[1].work, claim_coarse_slabs(team, level))
+    while level < levels.bottom and level != levels.grounded:
+        restrict_masses(level, level.work, level[1].work, claim_coarse_slabs(team, level))
         level += 1
     cdef vec** coarsest = flows if level == levels.finest else <vec**>level.flows
-    if level == levels.still:
+    if level == levels.grounded:
         destroy_in_place(levels, level, level.work, coarsest, claim_slabs(team, level))
     elif team.rank == 0:
         level_out(levels, coarsest)
     while level > levels.finest:
         level -= 1
-        refine_flows(
+        prolong_flows(
             levels, level, level.work, 1,
             flows if level == levels.finest else <vec**>level.flows,
             claim_coarse_slabs(team, level),

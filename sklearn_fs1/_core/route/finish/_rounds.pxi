@@ -307,10 +307,6 @@ cdef struct Rounds:
     double value  # of the potential, but for rounding
 
 
-cdef inline Rounds no_rounds() noexcept nogil:
-    return Rounds(0, 0, INT64_MAX, True, 0)
-
-
 cdef bint make_round(Network* net, Rounds* rounds, int patience) noexcept nogil:
     """Make a round, unless no excess is left.
 

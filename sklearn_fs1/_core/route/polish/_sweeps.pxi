@@ -7,24 +7,24 @@ cdef enum:
     FORWARD, BACKWARD
 
 # What it takes to cross each edge, and to get from one lane's segment to another's.
-cdef struct Passages:
+cdef struct Kernel:
     vec* edges[MOST_AXES]
     vec from_segment[2][LANES]  # per direction and the segment left; a lane per entered
 
 
-cdef void place_passages(
-    Passages* passages, const Level* level, int n_axes, Arena* arena
+cdef void place_kernel(
+    Kernel* kernel, const Level* level, int n_axes, Memory memory
 ) noexcept nogil:
     cdef int axis
     for axis in range(n_axes):
-        passages.edges[axis] = <vec*>take(arena, level.spans[axis].length * sizeof(vec))
+        kernel.edges[axis] = <vec*>memory.take(level.spans[axis].length * sizeof(vec))
 
 
-cdef void link_segments(Passages* passages, const Level* level) noexcept nogil:
+cdef void link_segments(Kernel* kernel, const Level* level) noexcept nogil:
     """Find the distances between the segments, from the gaps in `edges`."""
     cdef double[LANES] inside
     cdef double distance
-    cdef const real* gaps = <const real*>passages.edges[0]
+    cdef const real* gaps = <const real*>kernel.edges[0]
     cdef const real* between = gaps + (level.n_slabs - 1) * LANES
     cdef Py_ssize_t step
     cdef int left, ahead, entered
@@ -36,8 +36,8 @@ cdef void link_segments(Passages* passages, const Level* level) noexcept nogil:
         distance = between[left]
         for ahead in range(1, LANES + 1):
             entered = (left + ahead) & (LANES - 1)
-            (<real*>&passages.from_segment[FORWARD][left])[entered] = distance
-            (<real*>&passages.from_segment[BACKWARD][entered])[left] = distance
+            (<real*>&kernel.from_segment[FORWARD][left])[entered] = distance
+            (<real*>&kernel.from_segment[BACKWARD][entered])[left] = distance
             distance += inside[entered] + between[entered]
 
 
@@ -62,7 +62,7 @@ cdef inline void recur(
 
 
 cdef inline void envelop_first_axis(
-    const Level* level, const Passages* passages, vec* x, Range across, int direction
+    const Level* level, const Kernel* kernel, vec* x, Range across, int direction
 ) noexcept nogil:
     """Spread the cones along the lines that start at some places of a slab, in place.
 
@@ -70,18 +70,18 @@ cdef inline void envelop_first_axis(
     """
     cdef Py_ssize_t j, far = level.size - level.slab
     cdef Py_ssize_t start = far if direction == BACKWARD else 0
-    cdef const vec* links = passages.from_segment[direction]
+    cdef const vec* links = kernel.from_segment[direction]
     cdef const real* ends = <const real*>(x + far - start)
     cdef vec even, odd
     cdef int k
-    recur(x, x, passages.edges[0], &level.spans[0], across, direction, True)
+    recur(x, x, kernel.edges[0], &level.spans[0], across, direction, True)
     for j in range(across.first, across.last):
         even, odd = x[start + j], splat(0)
         for k in range(0, LANES, 2):
             even = carry(links[k], splat(ends[j * LANES + k]), even, True)
             odd = carry(links[k + 1], splat(ends[j * LANES + k + 1]), odd, True)
         x[start + j] = larger(even, odd)
-    recur(x, x, passages.edges[0], &level.spans[0], across, direction, True)
+    recur(x, x, kernel.edges[0], &level.spans[0], across, direction, True)
 
 
 cdef inline void sweep_line(
@@ -91,7 +91,10 @@ cdef inline void sweep_line(
     """Sweep a contiguous line, and keep what is carried in a register."""
     cdef Py_ssize_t i, start = last if direction == BACKWARD else 0
     cdef vec carried = x[start]
-    while True:
+    cdef int lap
+    for lap in range(1 + is_periodic):
+        if lap:
+            carried = carry(edges[last], carried, x[start], tropical)
         out[start] = carried
         if direction == BACKWARD:
             for i in range(last - 1, -1, -1):
@@ -99,18 +102,15 @@ cdef inline void sweep_line(
         else:
             for i in range(last):
                 out[i + 1] = carried = carry(edges[i], carried, x[i + 1], tropical)
-        if not is_periodic:
-            return
-        carried, is_periodic = carry(edges[last], carried, x[start], tropical), False
 
 
 cdef inline void sweep_other_axis(
-    const Level* level, const Passages* passages, int axis, bint is_periodic,
+    const Level* level, const Kernel* kernel, int axis, bint is_periodic,
     const vec* x, vec* out, Range slabs, int direction, bint tropical,
 ) noexcept nogil:
     """Sweep the lines in some slabs, from `x` into `out`; twice round if periodic."""
     cdef const Span* span = &level.spans[axis]
-    cdef const vec* edges = passages.edges[axis]
+    cdef const vec* edges = kernel.edges[axis]
     cdef Py_ssize_t line, at, j, far = (span.length - 1) * span.inner
     cdef Py_ssize_t start = far if direction == BACKWARD else 0
     cdef int lap

@@ -9,7 +9,6 @@ cdef struct Team:
     int rank, size
     double* sums  # shared; SUMS_PER_BAND for each band of the finest level
     void* interrupt
-    bint sees_signals
 
 
 cdef inline void meet(const Team* team, const Level* level) noexcept nogil:
@@ -67,7 +66,6 @@ cdef inline bint is_interrupted(const Team* team, const Level* level) noexcept n
     """Count a pass over a level as work. All threads of a team get the same answer."""
     if team.size > 1 and not level.is_shared:
         return False
-    if team.sees_signals:
-        (<Interrupt>team.interrupt).count(level.size * LANES)
+    (<Interrupt>team.interrupt).count(level.size * LANES)
     meet(team, level)
     return (<Interrupt>team.interrupt).raised

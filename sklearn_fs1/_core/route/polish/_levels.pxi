@@ -1,17 +1,14 @@
 # A pair's grid in float32 vectors, and its ever coarser copies.
 #
-# The first axis is cut into one segment per lane, so a field is a stack of *slabs*:
-# sections across that axis, one per step along a segment. The axis is padded with empty
-# cells at no distance from its last, which change nothing. Every field has room for a
-# slab before and after it, where the neighbouring lanes' cells can be copied.
-#
-# Each level halves one axis of the level before. Once the axes have had their turn the
-# level is *whole*: a coarser copy of the problem. The last level is one slab.
+# Fields are laid out as `_pair.pxd` draws, and have a *ghost* slab before and after
+# them, where the neighbouring lanes' cells can be copied. Each level halves one axis of
+# the level before. Once the axes have had their turn the level is *whole*: a coarser
+# copy of the problem. The last level, the *bottom*, is one slab.
 
 cdef enum:
     BAND_VECTORS = 256  # a band of slabs stays in the first cache
     SHARED_VECTORS = 4096  # from here on, threads gain by sharing a level
-    LONGEST_BOTTOM = 2 * LANES
+    LONGEST_BOTTOM = 16
 
 # A field, seen along one axis, is an array (slabs or 1, outer, length, inner).
 cdef struct Span:
@@ -55,7 +52,7 @@ cdef struct Level:
 cdef struct Levels:
     Level* finest
     Level* bottom
-    Level* still  # the first whose gaps make moving dearer than the penalty, if any
+    Level* grounded  # the first whose gaps make moving dearer than the penalty, if any
     int n_axes, n_flows
     bint is_periodic[MOST_AXES]
     real penalty
@@ -86,15 +83,6 @@ cdef inline Range band_of(const Level* level, Py_ssize_t band) noexcept nogil:
 cdef inline Range cells_of(const Level* level, Py_ssize_t band) noexcept nogil:
     cdef Range slabs = band_of(level, band)
     return Range(slabs.first * level.slab, slabs.last * level.slab)
-
-
-cdef inline const real* lane_at(
-    const Level* level, const vec* field, Py_ssize_t place
-) noexcept nogil:
-    """Find a place's section in a field. Its cells are LANES apart."""
-    return (
-        <const real*>&field[place % level.n_slabs * level.slab] + place // level.n_slabs
-    )
 
 
 cdef inline vec lane_numbers() noexcept nogil:
@@ -186,7 +174,7 @@ cdef double rate_of(const Axis* axis, const Axis* first) noexcept nogil:
     if axis.mean_gap == first.mean_gap or not axis.mean_gap or not first.mean_gap:
         return 1
     cdef double least = (<double>axis.length / first.length) ** 2
-    return max(min(first.mean_gap / axis.mean_gap, 1e6), least)
+    return max(min(first.mean_gap / axis.mean_gap, GREATEST_RATE), least)
 
 
 cdef double greatest_rate(const Level* level, int n_axes) noexcept nogil:
@@ -198,21 +186,29 @@ cdef double greatest_rate(const Level* level, int n_axes) noexcept nogil:
     return greatest
 
 
+cdef bint fits_bottom(const Level* level, int n_axes) noexcept nogil:
+    cdef int axis
+    for axis in range(1, n_axes):
+        if level.spans[axis].length > LONGEST_BOTTOM:
+            return False
+    return level.n_slabs == 1
+
+
 cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     cdef Level* level = levels.finest
     cdef Py_ssize_t length
     cdef double relative_gap
     cdef int axis, n_axes = pair.n_axes
-    levels.n_axes, levels.n_flows = n_axes, n_axes + (pair.penalty > 0)
+    levels.n_axes, levels.n_flows = n_axes, pair.n_flows
     levels.penalty = pair.penalty
     for axis in range(n_axes):
         level.spans[axis].length = pair.axes[axis].length
         levels.is_periodic[axis] = pair.axes[axis].is_periodic
-    level.spans[0].length = (pair.axes[0].length - 1) // LANES + 1
+    level.spans[0].length = pair.n_slabs
     measure_level(level, n_axes)
 
     for axis in range(n_axes):
-        level.spans[axis].rate = rate_of(pair.axes[axis], pair.axes[0])
+        level.spans[axis].rate = rate_of(&pair.axes[axis], &pair.axes[0])
         relative_gap = pair.axes[axis].mean_gap / (pair.axes[0].mean_gap or 1)
         levels.mobility[axis] = max(level.spans[axis].rate * relative_gap, 1)
 
@@ -220,7 +216,7 @@ cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     cdef const Level* whole
     cdef double greatest
     level.is_whole = True
-    while level.n_slabs > 1:
+    while not fits_bottom(level, n_axes):
         whole, greatest = level, greatest_rate(level, n_axes)
         for axis in range(n_axes):
             length = level.spans[axis].length
@@ -232,32 +228,32 @@ cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     levels.bottom = level
 
 
-cdef inline vec* take_field(Arena* arena, const Level* level) noexcept nogil:
-    return <vec*>take(arena, (level.size + 2 * level.slab) * sizeof(vec)) + level.slab
+cdef inline vec* take_field(Memory memory, const Level* level) noexcept nogil:
+    return <vec*>memory.take((level.size + 2 * level.slab) * sizeof(vec)) + level.slab
 
 
-cdef void place_levels(Levels* levels, Arena* arena) noexcept nogil:
+cdef void place_levels(Levels* levels, Memory memory) noexcept nogil:
     cdef Level* level = levels.finest
     cdef Py_ssize_t length
     cdef int i
     while level <= levels.bottom:
-        level.mass = take_field(arena, level)
-        level.potential = take_field(arena, level)
-        level.work = take_field(arena, level)
+        level.mass = take_field(memory, level)
+        level.potential = take_field(memory, level)
+        level.work = take_field(memory, level)
         for i in range(levels.n_flows):
-            level.flows[i] = take_field(arena, level)
+            level.flows[i] = take_field(memory, level)
         for i in range(levels.n_axes):
-            level.spans[i].gaps = <vec*>take(arena, level.spans[i].length * sizeof(vec))
+            level.spans[i].gaps = <vec*>memory.take(level.spans[i].length * sizeof(vec))
         if level.is_whole:
-            level.limits = <vec*>take(arena, level.line * sizeof(vec))
-            level.weights = <real*>take(
-                arena, (levels.bottom - level + 1) * sizeof(real)
+            level.limits = <vec*>memory.take(level.line * sizeof(vec))
+            level.weights = <real*>memory.take(
+                (levels.bottom - level + 1) * sizeof(real)
             )
-            level.gains = <vec*>take(arena, levels.bottom.size * sizeof(vec))
+            level.gains = <vec*>memory.take(levels.bottom.size * sizeof(vec))
         if level < levels.bottom:
             length = level.spans[level.halved].length
-            level.from_coarse = <TwoTaps*>take(arena, length * sizeof(TwoTaps))
-            level.from_fine = <FourTaps*>take(
-                arena, (length + 1) // 2 * sizeof(FourTaps)
+            level.from_coarse = <TwoTaps*>memory.take(length * sizeof(TwoTaps))
+            level.from_fine = <FourTaps*>memory.take(
+                (length + 1) // 2 * sizeof(FourTaps)
             )
         level += 1

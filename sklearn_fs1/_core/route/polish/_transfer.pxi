@@ -112,7 +112,7 @@ cdef void restrict(
             )
 
 
-cdef inline void interpolate_line(
+cdef inline void prolong_line(
     const vec* coarse, vec* fine, bint keeps, real keep, const TwoTaps* taps,
     Range places, Py_ssize_t inner,
 ) noexcept nogil:
@@ -131,22 +131,22 @@ cdef inline void interpolate_line(
             )
 
 
-cdef inline void interpolate_even_line(
+cdef inline void prolong_even_line(
     const vec* coarse, vec* fine, const TwoTaps* taps, Py_ssize_t length
 ) noexcept nogil:
     """The transpose of `restrict_even_line`."""
     cdef vec near = splat(0.75), far = splat(0.25), here = coarse[0], there
     cdef Py_ssize_t i
-    interpolate_line(coarse, fine, False, 0, taps, Range(0, 1), 1)
+    prolong_line(coarse, fine, False, 0, taps, Range(0, 1), 1)
     for i in range(1, length):
         there = coarse[i]
         fine[2 * i - 1] = near * here + far * there
         fine[2 * i] = far * here + near * there
         here = there
-    interpolate_line(coarse, fine, False, 0, taps, Range(2 * length - 1, 2 * length), 1)
+    prolong_line(coarse, fine, False, 0, taps, Range(2 * length - 1, 2 * length), 1)
 
 
-cdef inline void interpolate(
+cdef inline void prolong(
     const Levels* levels, const Level* level, vec* coarse, vec* fine, real keep,
     Range slabs,
 ) noexcept nogil:
@@ -162,13 +162,13 @@ cdef inline void interpolate(
         copy_ghosts(levels, level + 1, coarse, slabs, n)
     if halves_evenly(level, levels.n_axes) and not keep:
         for line in range(run.lines.first, run.lines.last):
-            interpolate_even_line(coarse + line * m, fine + line * n, taps, m)
+            prolong_even_line(coarse + line * m, fine + line * n, taps, m)
         return
     for line in range(run.lines.first, run.lines.last):
         source, target = coarse + line * m * inner, fine + line * n * inner
         if keep:
-            interpolate_line(source, target, True, keep, taps, run.places, inner)
+            prolong_line(source, target, True, keep, taps, run.places, inner)
         elif inner == 1:  # compiled for these constants
-            interpolate_line(source, target, False, 0, taps, run.places, 1)
+            prolong_line(source, target, False, 0, taps, run.places, 1)
         else:
-            interpolate_line(source, target, False, 0, taps, run.places, inner)
+            prolong_line(source, target, False, 0, taps, run.places, inner)

@@ -1,0 +1,39 @@
+# Phase 1: from two rows on the caller's grid to a `Pair`, and from results back.
+
+from .._interrupt cimport Interrupt
+from .._memory cimport Memory
+from ._pair cimport MOST_AXES, Axis, Flow, Grid, Pair, Potential
+
+cdef struct GridAxis:
+    Py_ssize_t length, stride
+    const double* gaps
+    double* weights  # per slice: positive unless it is empty
+    Axis reduced
+    Py_ssize_t* kept  # these two are `reduced`'s, to be written
+    double* joined_gaps
+    Py_ssize_t* offsets
+    Py_ssize_t* sources
+
+
+cdef class Reduction:
+    cdef Pair pair
+
+    cdef void lay_out(self, const Grid* grid) noexcept
+    cdef bint reduce(
+        self, const double* u, const double* v, double penalty, int n_threads
+    ) noexcept nogil
+    cdef void export_potential(
+        self, const Potential* potential, double* out
+    ) noexcept nogil
+    cdef void export_flow(self, const Flow* flow, double* out) noexcept nogil
+
+    # Private
+    cdef:
+        Interrupt interrupt
+        Memory axes_memory, masses_memory
+        const Grid* grid
+        GridAxis* axes
+        Py_ssize_t n_grid_cells
+        Py_ssize_t origin  # with the `sources` of its positions, a cell's index in a row
+        Py_ssize_t* sources[MOST_AXES]
+        double penalty, potential_shift

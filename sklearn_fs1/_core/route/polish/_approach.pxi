@@ -1,0 +1,150 @@
+# The order of the work: the start, the steps from coarse to fine, and the checks.
+
+cdef struct Workspace:
+    const Pair* pair
+    Py_ssize_t shape_id  # of the pair that the tables are for
+    Levels levels
+    Start start
+    Heights heights
+    vec* repaired[MOST_AXES + 1]
+    vec* bottom_scratch[2]
+    double* sums
+    double growth  # of the steps needed, over those on the smallest grids
+
+# How far a pair has come. Each thread of a team keeps its own, equal copy.
+cdef struct Progress:
+    double tau, steps  # to make before the next check, on the smallest grids
+    int n_iter, last_iter
+    Verdict verdict
+
+
+cdef void place_workspace(Workspace* ws, Memory memory) noexcept nogil:
+    cdef const Level* finest = ws.levels.finest
+    cdef int i
+    place_levels(&ws.levels, memory)
+    place_start(&ws.start, &ws.levels, memory)
+    place_kernel(&ws.heights.slopes, finest, ws.levels.n_axes, memory)
+    ws.heights.cells = <vec*>memory.take(finest.size * sizeof(vec))
+    for i in range(ws.levels.n_flows):
+        ws.repaired[i] = take_field(memory, finest)
+    for i in range(2):
+        ws.bottom_scratch[i] = <vec*>memory.take(ws.levels.bottom.size * sizeof(vec))
+    ws.sums = <double*>memory.take(finest.n_bands * SUMS_PER_BAND * sizeof(double))
+
+
+cdef void tabulate_workspace(Workspace* ws, const Pair* pair) noexcept nogil:
+    """Compute all that depends on the pair's grid alone."""
+    cdef Level* level = ws.levels.finest
+    fill_gaps(&ws.levels, pair)
+    while level <= ws.levels.bottom:
+        if level.is_whole:
+            weigh_levels(level, &ws.levels)
+        if level < ws.levels.bottom:
+            tabulate_taps(level, &ws.levels)
+        level += 1
+    ws.growth = pow(<double>pair.size / SMALLEST_GRID, PACE_GROWTH / 2)
+    ws.growth *= PENALTY_PACE if pair.penalty else 1
+    build_kernel(&ws.start, pair.n_axes, pair.extent)
+    build_slopes(&ws.heights, ws.levels.finest, pair)
+    ws.shape_id = pair.shape_id
+
+
+cdef Level* start_coarse(const Team* team, Workspace* ws, int n_iter) noexcept nogil:
+    """Give a coarse level its first flows and potential, and return that level."""
+    cdef const Levels* levels = &ws.levels
+    cdef Level* level = levels.finest
+    while level < levels.bottom and level != levels.grounded:
+        restrict_masses(level, level.mass, level[1].mass, claim_coarse_slabs(team, level))
+        level += 1
+    cdef Range slabs = claim_slabs(team, level)
+    cdef Py_ssize_t j
+    if level == levels.grounded:  # FS-1's kernel would be the identity.
+        destroy_in_place(levels, level, level.mass, level.flows, slabs)
+        for j in range(slabs.first * level.slab, slabs.last * level.slab):
+            level.potential[j] = splat(levels.penalty) * level.mass[j] / (
+                magnitude(level.mass[j]) + splat(TINY)
+            )
+    elif team.rank == 0 and n_iter:
+        run_fs1(&ws.start, levels, n_iter)
+    elif team.rank == 0:
+        memset(level.potential, 0, level.size * sizeof(vec))
+        memcpy(level.work, level.mass, level.size * sizeof(vec))
+        level_out(levels, level.flows)
+    return level
+
+
+cdef Progress begin(
+    const Team* team, Workspace* ws, const Effort* effort, const Goal* goal
+) noexcept nogil:
+    """Start on a coarse level, and work up to the finest, polishing on the way."""
+    cdef const Levels* levels = &ws.levels
+    cdef int n_steps, n_iter = min(effort.start_iterations, goal.max_iter)
+    load_masses(ws.pair, levels.finest, claim_slabs(team, levels.finest))
+    cdef Level* level = start_coarse(team, ws, n_iter)
+    cdef Range slabs
+    cdef double tau = 1
+    while level > levels.finest:
+        n_steps = min(effort.coarse_steps, goal.max_iter - n_iter) * level.is_whole
+        if n_steps:
+            tau = choose_tau(team, levels, level, tau)
+            make_steps(team, levels, level, ws.bottom_scratch, tau, n_steps)
+        n_iter += n_steps
+        level -= 1
+        slabs = claim_slabs(team, level)
+        prolong(levels, level, level[1].potential, level.potential, 0, slabs)
+        slabs = claim_coarse_slabs(team, level)
+        prolong_flows(levels, level, level.mass, 1 / tau, level.flows, slabs)
+    tau = choose_tau(team, levels, level, tau)
+
+    # Half of `max_iter` is kept for the finish.
+    n_steps = <int>min(
+        (goal.max_iter - n_iter + 1) // 2,
+        effort.steps_per_side * (sqrt(ws.pair.size) + LEAST_SIDE),
+    )
+    cdef double folds = log(DEFAULT_WIDTH / width_to_reach(ws.pair, goal))
+    cdef Progress at = Progress(
+        tau, FIRST_STEPS * max(1 + folds / 3, 0.25), n_iter, n_iter + n_steps, UNDECIDED
+    )
+    cdef Lower lower
+    if goal.limit < INFINITY:
+        lower = estimate_lower(team, levels, &ws.heights)
+        if lower.value > goal.limit:
+            settle_heights(team, level, &ws.heights, &lower)
+            at.verdict = PAST_LIMIT
+    return at
+
+
+cdef double width_to_reach(const Pair* pair, const Goal* goal) noexcept nogil:
+    """Return the goal's, or that from which the finish would get there sooner."""
+    cdef double narrowest = max(FINISH_WIDTH / max(pair.size, SMALLEST_GRID), LEAST_WIDTH)
+    return goal.width if goal.width > narrowest / 8 else narrowest
+
+
+cdef Progress approach(
+    const Team* team, Workspace* ws, const Goal* goal, Progress at
+) noexcept nogil:
+    """Step and check, until the estimates give a verdict."""
+    cdef const Levels* levels = &ws.levels
+    cdef Level* level = levels.finest
+    cdef double cost, width, wanted = width_to_reach(ws.pair, goal)
+    cdef Lower lower
+    cdef int n_steps
+    at.verdict = UNDECIDED
+    while at.verdict == UNDECIDED:
+        n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
+        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps)
+        if is_interrupted(team, level):
+            return at
+        at.n_iter += n_steps
+        cost = estimate_upper(team, levels, ws.repaired, at.tau)
+        lower = estimate_lower(team, levels, &ws.heights)
+        width = (cost - lower.value) / (cost + goal.offset)
+        at.steps = PACE * min(max(log(width / wanted), LEAST_FOLDS), MOST_FOLDS)
+        if lower.value > goal.limit:
+            at.verdict = PAST_LIMIT
+        elif width <= goal.width:
+            at.verdict = NARROW
+        elif not width > wanted or at.n_iter >= at.last_iter:
+            at.verdict = STALLED
+    settle_heights(team, level, &ws.heights, &lower)
+    return at
