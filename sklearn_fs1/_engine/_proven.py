@@ -1,8 +1,8 @@
 """The proven route beyond one axis: a value between a flow and a potential."""
 
 import math
-from threading import Event
 from functools import partial
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
@@ -103,10 +103,10 @@ def check_gaps_are_resolved(options: SolverOptions) -> None:
     gaps = np.hstack(options.grid.gaps)
     if min(gaps.sum(), options.mass_penalty or math.inf) / _GREATEST_RATIO > gaps.min():
         raise ValueError(
-            f"The distance depends on gaps as short as {gaps.min():.3g}, on a grid that "
-            f"is {gaps.sum():.3g} across. The solver serves such pairs up to a ratio of "
-            f"{_GREATEST_RATIO:g}. Check the axes' units, or compare the far parts of "
-            "the grid separately."
+            f"The distance depends on gaps as short as {gaps.min():.3g}, on a grid "
+            f"that is {gaps.sum():.3g} across. The solver serves such pairs up to a "
+            f"ratio of {_GREATEST_RATIO:g}. Check the axes' units, or compare the far "
+            "parts of the grid separately."
         )
 
 
@@ -129,7 +129,9 @@ def _describe(options: SolverOptions, effort: Effort) -> Problem:
         )
     axes = [axis for axis, n in enumerate(grid.shape) if n > 1]
     gaps = [np.append(grid.gaps[axis], grid.closing_gaps[axis]) for axis in axes]
-    problem = partial(Problem, max_iter=options.max_iter, effort=effort, penalty=penalty)
+    problem = partial(
+        Problem, max_iter=options.max_iter, effort=effort, penalty=penalty
+    )
     whole = partial(problem, *_in_units(gaps, penalty), tol=options.tol)
 
     ends = _ends_of_blocks(gaps, penalty)

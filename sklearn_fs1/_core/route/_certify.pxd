@@ -9,7 +9,7 @@ cdef struct Bounds:
     # The same in the pair's units and without that allowance. See `as_distance`.
     double value, cost
     double potential_scale  # makes its cells 1-Lipschitz, and worth `value`
-    bint repairs_on_the_spot  # `cost` sends the flow's residual straight to the ground
+    bint is_on_the_spot  # `cost` sends the flow's residual straight to the ground
 
 
 cdef class Certifier:
@@ -25,4 +25,4 @@ cdef class Certifier:
 
 
 cdef inline double as_distance(const Pair* pair, double value) noexcept nogil:
-    return value * (max(pair.mass_unit, -pair.mass_unit) * pair.length_unit) + pair.offset
+    return value * pair.unit + pair.offset

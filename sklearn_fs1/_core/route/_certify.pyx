@@ -82,7 +82,9 @@ cdef class Certifier:
         int n_threads,
     ) noexcept nogil:
         """Without a flow (NULL), the upper bound is infinite."""
-        cdef Sheet sheet = Sheet(pair, flow, potential, NULL, NULL, NULL, pair.n_slabs, 0)
+        cdef Sheet sheet = Sheet(
+            pair, flow, potential, NULL, NULL, NULL, pair.n_slabs, 0
+        )
         cdef Tally* tallies = NULL
         cdef Py_ssize_t band, n_bands = 1
         if pair.size > BAND_CELLS:
@@ -130,23 +132,20 @@ cdef Bounds bounds_of(
     cdef double unmoved = wide_total(tally.unmoved), repair
     if sheet.flow:
         repair = wide_total(tally.repair) + carry_leftovers(sheet, fare)
-        bounds.repairs_on_the_spot = pair.penalty and fare * unmoved < repair
+        bounds.is_on_the_spot = pair.penalty and fare * unmoved < repair
         bounds.cost = wide_total(tally.cost) + (
-            fare * unmoved if bounds.repairs_on_the_spot else repair
+            fare * unmoved if bounds.is_on_the_spot else repair
         )
         # The residual errs in each of its terms, and again wherever it is carried.
-        rounding += fare * (
-            (pair.n_flows + 2) * (wide_total(tally.moved) + unmoved) + pair.size * unmoved
-        )
+        rounding += fare * (pair.n_flows + 2) * (wide_total(tally.moved) + unmoved)
+        rounding += fare * pair.size * unmoved
     if not bounds.cost < INFINITY:  # or is not a number
         bounds.cost, rounding = INFINITY, MASS_ROUNDINGS * pair.total_mass * highest
 
     # The other sums have positive terms, and err by at most one roundoff for each.
     cdef double n_terms = 2 * sheet.band * (pair.slab // LANES) + n_bands
     cdef double relative = (COMMON_ROUNDINGS + pair.n_flows * n_terms) * ROUNDOFF
-    cdef double allowance = pair.slack + (
-        rounding * ROUNDOFF * (fabs(pair.mass_unit) * pair.length_unit)
-    )
+    cdef double allowance = pair.slack + rounding * ROUNDOFF * pair.unit
     allowance += (pair.extent * pair.total_mass + 1) * DBL_MIN  # for any underflow
     bounds.lower = max(as_distance(pair, bounds.value) * (1 - relative) - allowance, 0)
     bounds.upper = as_distance(pair, bounds.cost) * (1 + relative) + allowance
@@ -231,7 +230,8 @@ cdef inline wide tally_flow(
             residual, moved = residual - out, moved + wide_magnitude(out)
         if pair.n_flows > pair.n_axes:
             out = widened(flows[last + 1] + start + i * LANES)
-            cost, out = cost + wide_splat(pair.penalty) * wide_magnitude(out), scale * out
+            cost = cost + wide_splat(pair.penalty) * wide_magnitude(out)
+            out = scale * out
             residual, moved = residual - out, moved + wide_magnitude(out)
 
         carried, unmoved = carried + residual, unmoved + wide_magnitude(residual)
@@ -260,7 +260,7 @@ cdef inline void tally_sections(
     cdef const Flow* flow = sheet.flow
     cdef const void* f = sheet.potential.cells
     cdef const void* next_rows = f if step + 1 < pair.n_slabs else sheet.after_last
-    cdef const void* previous_rows = flow.cells[0] if flow and step else sheet.before_first
+    cdef const void* above = flow.cells[0] if flow and step else sheet.before_first
     cdef Py_ssize_t at = first_lane, start, ahead, behind
     cdef wide carried = wide_splat(0)
     cdef Line line
@@ -284,11 +284,11 @@ cdef inline void tally_sections(
             )
         if flow and flow.is_integer:
             carried = tally_flow(
-                sheet, <const int64_t*>previous_rows + behind, start, &line, carried, tally
+                sheet, <const int64_t*>above + behind, start, &line, carried, tally
             )
         elif flow:
             carried = tally_flow(
-                sheet, <const float*>previous_rows + behind, start, &line, carried, tally
+                sheet, <const float*>above + behind, start, &line, carried, tally
             )
         at += pair.axes[pair.n_axes - 1].length * LANES
     (<wide*>&sheet.leftovers[step * LANES + first_lane])[0] = carried
@@ -310,7 +310,7 @@ cdef inline void find_middle_edges(
 cdef void prepare(Sheet* sheet) noexcept nogil:
     """Copy the rows that neighbour across the lanes, and measure a section."""
     cdef const Pair* pair = sheet.pair
-    cdef Py_ssize_t k, size = 8 if sheet.potential.is_integer else 4
+    cdef Py_ssize_t size = 8 if sheet.potential.is_integer else 4
     cdef const char* cells = <const char*>sheet.potential.cells
     turn_lanes(cells, <char*>sheet.after_last, pair.slab * size, size, 1)
     if not sheet.flow:

@@ -73,16 +73,17 @@ cdef class Merger:
         return True
 
     cdef bint prolong(self, const Pair* pair, const Grid* merged) noexcept nogil:
-        """Write `flow` and `potential` from the blocks', if there is memory for them."""
+        """Write `flow` and `potential` from the blocks', if memory allows."""
         cdef const double* destroyed = self.block_flows + merged.n_axes * self.n_blocks
         cdef Py_ssize_t k, line, start, first, cell, block, longest = 1
         cdef int i, exponent, last = pair.n_axes - 1
         cdef int64_t* potential = NULL
+        cdef double height
         for i in range(pair.n_axes):
             longest = max(longest, pair.axes[i].length)
         while self.cells_memory.needs_layout():
             self.masses = take(self.cells_memory, pair.size)
-            self.potential.cells = potential = <int64_t*>take(self.cells_memory, pair.size)
+            potential = <int64_t*>take(self.cells_memory, pair.size)
             for i in range(pair.n_flows):
                 self.flow.cells[i] = take(self.cells_memory, pair.size)
             self.crossing = take(self.cells_memory, longest)
@@ -92,15 +93,16 @@ cdef class Merger:
 
         frexp(pair.extent, &exponent)
         self.potential.scale, self.flow.scale = ldexp(1, exponent - 57), FLOW_QUANTUM
+        self.potential.cells = potential
         self.potential.is_integer = self.flow.is_integer = True
         for line in range(pair.n_cells // pair.axes[last].length):
             start = start_of_line(pair, pair.offsets, last, line)
             first = start_of_line(pair, self.targets, last, line)
             for k in range(pair.axes[last].length):
-                cell, block = start + pair.offsets[last][k], first + self.targets[last][k]
-                potential[cell] = <int64_t>(
-                    self.block_potential[block] / pair.length_unit / self.potential.scale
-                )
+                cell = start + pair.offsets[last][k]
+                block = first + self.targets[last][k]
+                height = self.block_potential[block] / pair.length_unit
+                potential[cell] = <int64_t>(height / self.potential.scale)
                 if pair.penalty:
                     (<int64_t*>self.flow.cells[last + 1])[cell] = in_quanta(
                         destroyed[block] / self.sizes[block]
@@ -166,7 +168,7 @@ cdef void add_stairs(Merger merger, const Pair* pair, int axis) noexcept nogil:
         if k + 1 < length and targets[k + 1] == targets[k]:
             drop = <int64_t>(pair.axes[axis].gaps[k] / merger.potential.scale)
             height += -drop if merger.crossing[k] > 0 else drop
-        elif pair.penalty or pair.axes[axis].is_periodic:  # They leave no room to climb.
+        elif pair.penalty or pair.axes[axis].is_periodic:  # no room to climb
             height = 0
     for line in range(pair.n_cells // length):
         start = start_of_line(pair, pair.offsets, axis, line)

@@ -43,7 +43,7 @@ cdef struct Axis:
     double mean_gap
     bint is_periodic
 
-# In the caller's terms, W1 is |mass_unit| * length_unit * (W1 of the pair) + offset.
+# In the caller's terms, W1 is unit * (W1 of the pair) + offset.
 cdef struct Pair:
     int n_axes, n_flows
     Axis axes[MOST_AXES]
@@ -57,7 +57,8 @@ cdef struct Pair:
     const double* masses  # u - v, balanced if there is no penalty
     double total_mass  # the sum of their magnitudes, from 4 to 8
     double mass_unit  # negative if u and v have changed places
-    double length_unit, offset
+    double length_unit
+    double unit, offset  # `unit` is |mass_unit| * length_unit
     double slack  # the most that rounding the input has moved the caller's W1
 
 # Cells are float32, or int64 below 2**62. Times `scale`, they are in the pair's units.

@@ -1,4 +1,4 @@
-"""FS-1 starts on a coarse grid, and a multilevel primal-dual method goes on, in float32."""
+"""FS-1 starts on a coarse grid, and a multilevel primal-dual method goes on."""
 
 from cython.parallel cimport parallel, threadid
 from libc.math cimport (
@@ -93,7 +93,9 @@ cdef class Polish:
                 frexp(pair.axes[i].length, &n_halvings)
                 n_levels += n_halvings
             while self.levels_memory.needs_layout():
-                ws.levels.finest = <Level*>self.levels_memory.take(n_levels * sizeof(Level))
+                ws.levels.finest = <Level*>self.levels_memory.take(
+                    n_levels * sizeof(Level)
+                )
             if self.interrupt.raised:
                 return UNDECIDED
             shape_levels(&ws.levels, pair)

@@ -34,6 +34,6 @@ cdef class Reduction:
         const Grid* grid
         GridAxis* axes
         Py_ssize_t n_grid_cells
-        Py_ssize_t origin  # with the `sources` of its positions, a cell's index in a row
+        Py_ssize_t origin  # plus its positions' `sources`, a cell's index in a row
         Py_ssize_t* sources[MOST_AXES]
         double penalty, potential_shift

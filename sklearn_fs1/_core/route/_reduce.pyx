@@ -1,4 +1,4 @@
-"""A pair as the other phases see it: u - v, on the slices of the grid where it is not 0.
+"""A pair as the other phases see it: u - v, on the slices where it is not 0.
 
 None of this changes W1, but for its units and an offset:
 
@@ -108,6 +108,7 @@ cdef class Reduction:
         pair.offset = excess * fabs(masses.net)
         self.potential_shift = copysign(excess, masses.net) if masses.net else 0
         pair.mass_unit, pair.total_mass = masses.unit, masses.scaled_total
+        pair.unit = fabs(pair.mass_unit) * pair.length_unit
 
         cdef Py_ssize_t step
         masses.u, masses.v = u + self.origin, v + self.origin
@@ -125,6 +126,7 @@ cdef class Reduction:
         """Write it for the whole grid, in the caller's units."""
         cdef Pair* pair = &self.pair
         cdef double unit = copysign(pair.length_unit, pair.mass_unit), value
+        cdef double shift = self.potential_shift
         cdef int i, last = pair.n_axes - 1
         cdef Py_ssize_t line, k, start, source
         for line in range(pair.n_cells // pair.axes[last].length):
@@ -134,7 +136,7 @@ cdef class Reduction:
                 value = potential.scale * read_cell(
                     potential.cells, potential.is_integer, start + k * LANES
                 )
-                out[source + self.sources[last][k]] = value * unit + self.potential_shift
+                out[source + self.sources[last][k]] = value * unit + shift
         for i in range(self.grid.n_axes):
             if self.axes[i].reduced.length < self.axes[i].length:
                 fill_dropped_slices(&self.axes[i], self.n_grid_cells, out)

@@ -23,7 +23,7 @@ cdef double NARROWER = 0.8  # the width that a phase gets, to leave room for ano
 cdef double MARGIN = 1e-9  # by which a phase's own sums may differ from the proof's
 
 cdef enum:
-    MOST_RESUMPTIONS = 4  # of a polish whose estimates the proof does not bear out
+    MOST_RESUMED = 4  # times, a polish whose estimates the proof does not bear out
     MOST_CELLS_OFTEN_EXACT = 600  # On so few, the lower bound is the best guess.
     CELLS_PER_TURN = 2048  # of the pairs that a thread takes at a time
 
@@ -64,7 +64,9 @@ cdef class Problem:
         if not 2 <= len(shape) <= MOST_AXES or len(gaps) != sum(shape):
             raise ValueError("The route needs 2 to 32 axes, and a gap after each cell.")
         self.shape, self.gaps, self.merged, self.blocks = shape, gaps, merged, blocks
-        self.grid = Grid(len(shape), &self.shape[0], &self.gaps[0], unit, extent, is_lattice)
+        self.grid = Grid(
+            len(shape), &self.shape[0], &self.gaps[0], unit, extent, is_lattice
+        )
         self.penalty, self.tol, self.max_iter = penalty, tol, max_iter
         self.effort = Effort(effort[0], effort[1], effort[2], effort[3])
         cdef Py_ssize_t i, first = 0
@@ -125,14 +127,15 @@ cdef class Solver:
         cdef const Pair* pair = &self.reduction.pair
         if not self.reduction.reduce(u, v, penalty, self.n_threads):
             return Outcome(0, 0, pair.slack, 0, 0, 0)
-        cdef double tol = self.problem.tol, unit = fabs(pair.mass_unit) * pair.length_unit
+        cdef double tol = self.problem.tol, unit = pair.unit
         cdef Goal goal = Goal(
             WIDTH_PER_TOL * tol / (1 + tol) if tol > LEAST_TOL else 0,
             pair.offset / unit if pair.offset else 0,
             (limit * (1 + MARGIN) - pair.offset) / unit if limit < INFINITY else limit,
             self.problem.max_iter,
         )
-        cdef Solution found = Solution(NULL, NULL, Bounds(0, 0, 0, INFINITY, 0, 0), 0, 0, 0)
+        cdef Solution found
+        found.is_exact = False
         if self.merger is None or not self.try_blocks(&goal, &found):
             self.approach(goal, &found)
         if not (self.interrupt.raised or found.is_exact or meets(&goal, &found)):
@@ -142,12 +145,13 @@ cdef class Solver:
 
         cdef Outcome outcome = outcome_of(pair, &goal, tol, &found), proof = outcome
         if found.flow != &self.finish.flow and (flows or outcome.upper == INFINITY):
-            if not self.finish.settle(pair, found.flow, found.bounds.repairs_on_the_spot):
+            if not self.finish.settle(pair, found.flow, found.bounds.is_on_the_spot):
                 return outcome
             found.flow = &self.finish.flow
             self.certify(&goal, &found)
             outcome = outcome_of(pair, &goal, tol, &found)
-            if proof.value <= outcome.upper and not proof.error:  # Asking changes no value.
+            # Asking for the flow should not change the value.
+            if proof.value <= outcome.upper and not proof.error:
                 outcome.value, outcome.error = proof.value, 0
         cdef Potential proven = found.potential[0]
         proven.scale = found.bounds.potential_scale
@@ -187,24 +191,26 @@ cdef class Solver:
         return found.is_exact
 
     cdef void approach(self, Goal goal, Solution* found) noexcept nogil:
-        """Polish until the goal is proven, or until the finish would get there sooner."""
+        """Polish until the goal is proven, or the finish would get there sooner."""
         cdef const Pair* pair = &self.reduction.pair
         cdef const Effort* effort = &self.problem.effort
         cdef Verdict verdict = self.polish.start(pair, &goal, effort, self.n_threads)
-        found.potential, found.bounds.value, found.n_rounds = &self.polish.potential, 0, 0
+        found.potential, found.bounds.value = &self.polish.potential, 0
         if verdict == PAST_LIMIT and not self.interrupt.raised:
             found.flow = NULL
             if self.certify(&goal, found):
                 return
-            goal.limit = INFINITY  # From the start, so that the value does not depend on it.
+            goal.limit = INFINITY  # and start again, so that no value depends on it
             verdict = self.polish.start(pair, &goal, effort, self.n_threads)
 
         found.flow, found.n_iter = &self.polish.flow, self.polish.n_iter
-        found.bounds.cost = INFINITY
+        found.bounds.cost, found.n_rounds = INFINITY, 0
         cdef Goal narrower = Goal(goal.width, goal.offset, INFINITY, goal.max_iter)
         cdef int n_resumed = 0
-        while goal.width and not self.interrupt.raised and not self.certify(&goal, found):
-            if verdict != NARROW or n_resumed == MOST_RESUMPTIONS:
+        while goal.width and not self.interrupt.raised:
+            if self.certify(&goal, found) or verdict != NARROW:
+                break
+            if n_resumed == MOST_RESUMED:
                 break
             narrower.width, n_resumed = NARROWER * narrower.width, n_resumed + 1
             verdict = self.polish.resume(&narrower, self.n_threads)
@@ -213,8 +219,8 @@ cdef class Solver:
     cdef void complete(self, const Goal* goal, Solution* found) noexcept nogil:
         """Go on from the polish, until the pair is exact or meets its goal."""
         cdef Goal rest = Goal(
-            max(goal.width - MARGIN, 0), goal.offset, goal.limit + MARGIN * fabs(goal.limit),
-            goal.max_iter - found.n_iter,
+            max(goal.width - MARGIN, 0), goal.offset,
+            goal.limit + MARGIN * fabs(goal.limit), goal.max_iter - found.n_iter,
         )
         found.is_exact = self.finish.solve(
             &self.reduction.pair, &self.polish.iterate, found.potential, &rest,
@@ -251,7 +257,8 @@ cdef Outcome outcome_of(
     elif not meets(goal, found):
         error = (bounds.upper - bounds.lower) / (2 * bounds.lower)
     elif pair.n_cells <= MOST_CELLS_OFTEN_EXACT:
-        value = max(bounds.value, bounds.cost - 0.999 * tol * (bounds.cost + goal.offset))
+        value = bounds.cost - 0.999 * tol * (bounds.cost + goal.offset)
+        value = max(bounds.value, value)
     return Outcome(
         as_distance(pair, value), bounds.lower, bounds.upper, error, found.n_iter,
         found.n_rounds,
@@ -284,7 +291,9 @@ def solve_pairs(
     `flows` is for a lone pair.
     """
     cdef Interrupt interrupt = Interrupt(cancel)
-    solvers = tuple([Solver(problem, phases, allocate, interrupt) for _ in range(n_workers)])
+    solvers = tuple(
+        [Solver(problem, phases, allocate, interrupt) for _ in range(n_workers)]
+    )
     (<Solver>solvers[0]).n_threads = n_threads_each
     cdef Batch batch = Batch(
         <void*>solvers, &X[0, 0], &Y[0, 0], &rows[0], &cols[0], NULL,
@@ -294,7 +303,7 @@ def solve_pairs(
         batch.limits = &limits[0]
     batch.potentials = NULL if potentials is None else &potentials[0, 0]
     batch.flows = NULL if flows is None else &flows[0, 0]
-    cdef Py_ssize_t turn = max(min(CELLS_PER_TURN // X.shape[1], rows.shape[0] // 16), 1)
+    cdef Py_ssize_t turn = min(CELLS_PER_TURN // X.shape[1], rows.shape[0] // 16) or 1
     with nogil:
         spread(solve_some, &batch, rows.shape[0], turn, n_workers, interrupt)
     interrupt.check()
@@ -309,6 +318,7 @@ cdef void solve_some(
     for k in range(first, last):
         batch.outcomes[k] = (<Solver>solver).solve(
             batch.X + batch.rows[k] * n_cells, batch.Y + batch.cols[k] * n_cells,
-            (<Solver>solver).problem.penalty, batch.limits[k] if batch.limits else INFINITY,
+            (<Solver>solver).problem.penalty,
+            batch.limits[k] if batch.limits else INFINITY,
             batch.potentials + k * n_cells if batch.potentials else NULL, batch.flows,
         )

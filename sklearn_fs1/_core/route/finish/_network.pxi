@@ -138,7 +138,7 @@ cdef void link_cells(Network* net, const Pair* pair) noexcept nogil:
     cdef int i, exponent
     frexp(pair.extent, &exponent)
     net.per_gap = ldexp(1, EXTENT_BITS - exponent)
-    # Lengths are rounded down, so that the potential is not too steep for the true ones.
+    # Lengths are rounded down, so that no potential is too steep for the true ones.
     net.penalty = <int64_t>(pair.penalty * net.per_gap)
     net.is_whole = pair.is_lattice and pair.penalty == <float>pair.penalty
     for i in range(net.n_axes):

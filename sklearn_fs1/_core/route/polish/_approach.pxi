@@ -54,7 +54,9 @@ cdef Level* start_coarse(const Team* team, Workspace* ws, int n_iter) noexcept n
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
     while level < levels.bottom and level != levels.grounded:
-        restrict_masses(level, level.mass, level[1].mass, claim_coarse_slabs(team, level))
+        restrict_masses(
+            level, level.mass, level[1].mass, claim_coarse_slabs(team, level)
+        )
         level += 1
     cdef Range slabs = claim_slabs(team, level)
     cdef Py_ssize_t j
@@ -116,7 +118,9 @@ cdef Progress begin(
 
 cdef double width_to_reach(const Pair* pair, const Goal* goal) noexcept nogil:
     """Return the goal's, or that from which the finish would get there sooner."""
-    cdef double narrowest = max(FINISH_WIDTH / max(pair.size, SMALLEST_GRID), LEAST_WIDTH)
+    cdef double narrowest = max(
+        FINISH_WIDTH / max(pair.size, SMALLEST_GRID), LEAST_WIDTH
+    )
     return goal.width if goal.width > narrowest / 8 else narrowest
 
 

@@ -155,7 +155,9 @@ cdef void repair(const Team* team, const Levels* levels, vec** flows) noexcept n
     """Write `flows` that move the finest level's `work`. Other levels are scratch."""
     cdef Level* level = levels.finest
     while level < levels.bottom and level != levels.grounded:
-        restrict_masses(level, level.work, level[1].work, claim_coarse_slabs(team, level))
+        restrict_masses(
+            level, level.work, level[1].work, claim_coarse_slabs(team, level)
+        )
         level += 1
     cdef vec** coarsest = flows if level == levels.finest else <vec**>level.flows
     if level == levels.grounded:

@@ -61,7 +61,9 @@ cdef Masses weigh(
     GridAxis* axes, int n_axes, const double* u, const double* v, bint has_penalty
 ) noexcept nogil:
     """Write the weights of the slices, and find the scale of u - v."""
-    cdef Masses masses = Masses(u, v, 0 if has_penalty else 2 * ROUNDOFF, 0, 0, 0, 0, 0, 0, 0)
+    cdef Masses masses = Masses(
+        u, v, 0 if has_penalty else 2 * ROUNDOFF, 0, 0, 0, 0, 0, 0, 0
+    )
     cdef Totals totals = Totals(WideSum(wide_splat(0), wide_splat(0)), wide_splat(0))
     cdef int i, exponent
     for i in range(n_axes):
