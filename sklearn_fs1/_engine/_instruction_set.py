@@ -44,6 +44,11 @@ def sketch_module() -> Any:
     return _load("search._sketch", chosen_simd())
 
 
+def scan_module() -> Any:
+    """Return the compiled c-transform over straight lines and great circles."""
+    return _load("straight._scan", chosen_simd())
+
+
 def route_phases(n_cells: int) -> tuple[Any, Any, Any]:
     """Return the proven route's phases that run on vectors, for a grid of that size."""
     simd = chosen_simd()
