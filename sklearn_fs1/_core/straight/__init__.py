@@ -1,0 +1,1 @@
+"""The route for straight lines and great circles."""

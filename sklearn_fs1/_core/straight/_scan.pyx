@@ -1,0 +1,267 @@
+"""The search of an `Index`, for a vector of neighbouring points at once."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from .._lanes cimport (
+    LANES,
+    choose,
+    greater,
+    lane,
+    larger,
+    magnitude,
+    set_lane,
+    smaller,
+    splat,
+    vec,
+)
+from ._index cimport N_CHOICES, Box, Choices, Index, box_at
+from ._partition cimport Span
+from ._space cimport MOST_AXES, Space, distance, snapped
+
+cdef extern from *:
+    """
+    FS1_INLINE vec vsqrt(vec a) {
+        for (int i = 0; i < LANES; i++) a[i] = __builtin_sqrt(a[i]);
+        return a;
+    }
+    FS1_INLINE unsigned lanes_above(vec a, vec b) {
+    #if FS1_VECTOR_BYTES == 64
+        return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+    #elif FS1_VECTOR_BYTES == 32
+        return _mm256_movemask_pd((vec)greater(a, b));
+    #else
+        return (a[0] > b[0]) | (a[1] > b[1]) << 1;
+    #endif
+    }
+    """
+    vec vsqrt(vec a) nogil
+    unsigned int lanes_above(vec a, vec b) nogil  # a bit for each lane with a > b
+    int lowest_bit "__builtin_ctz"(unsigned int bits) nogil
+
+cdef enum:
+    MOST_LANES = 8
+
+# Each is a type, so that Cython writes the loops once for each kind of space.
+ctypedef struct Plane:
+    char unused
+ctypedef struct Flat:
+    char unused
+ctypedef struct Sphere:
+    char unused
+ctypedef fused Kind:
+    Plane
+    Flat
+    Sphere
+
+
+# The points that search together, and what they have found.
+cdef struct Packet:
+    const Space* space
+    const Span* spans
+    double* boxes
+    const double* points
+    const double* values
+    vec places[MOST_AXES]
+    double bars[MOST_LANES]  # what a sum of distance and value must beat
+    const double* own_points
+    int n_wanted
+    double sums[MOST_LANES][N_CHOICES]  # rising
+    int found[MOST_LANES][N_CHOICES]
+    Py_ssize_t work
+
+
+@cython.final
+cdef class VectorIndex(Index):
+    cdef Py_ssize_t scan(
+        self, const double* points, double* potentials, Choices* choices, int start,
+        int stop,
+    ) noexcept nogil:
+        cdef Packet packet
+        cdef Py_ssize_t i, k, ndim = self.space.ndim
+        cdef int n_lanes, slot
+        packet.space, packet.spans, packet.boxes = &self.space, self.spans, self.boxes
+        packet.points, packet.values = self.points, self.values
+        packet.n_wanted, packet.work = N_CHOICES if choices else 1, 0
+        while start < stop:
+            n_lanes = min(<int>LANES, stop - start)
+            packet.own_points = points + start * ndim
+            for i in range(LANES):
+                packet.bars[i] = self.space.penalty if i < n_lanes else -INFINITY
+                for k in range(ndim):
+                    set_lane(
+                        packet.places[k], i,
+                        packet.own_points[min(i, n_lanes - 1) * ndim + k],
+                    )
+                for k in range(packet.n_wanted):
+                    packet.sums[i][k], packet.found[i][k] = self.space.penalty, -1
+
+            if not self.n_spans:
+                pass
+            elif self.space.is_sphere:
+                descend(&packet, 0, <Sphere*>NULL)
+            elif ndim == 2 and not self.space.is_periodic:
+                descend(&packet, 0, <Plane*>NULL)
+            else:
+                descend(&packet, 0, <Flat*>NULL)
+
+            for i in range(n_lanes):
+                potentials[start + i] = self.sign * packet.sums[i][0]
+                for k in range(N_CHOICES if choices else 0):
+                    slot = packet.found[i][k]
+                    choices[start + i].partners[k] = (
+                        0 if slot < 0 else self.labels[slot]
+                    )
+                    choices[start + i].costs[k] = INFINITY if slot < 0 else snapped(
+                        &self.space, packet.sums[i][k] - self.values[slot]
+                    )
+            start += n_lanes
+        return 4 * packet.work
+
+
+cdef void descend(Packet* packet, int at, Kind* kind) noexcept nogil:
+    """Search a span, and its more promising half first."""
+    cdef int first = packet.spans[at].halves, second = first + 1
+    if not first:
+        search_leaf(packet, packet.spans[at], kind)
+        return
+    cdef vec first_bound = bound(packet, first, kind)
+    cdef vec second_bound = bound(packet, second, kind)
+    if lane(second_bound, LANES // 2) < lane(first_bound, LANES // 2):
+        first, second = second, first
+        first_bound, second_bound = second_bound, first_bound
+    packet.work += 4
+    if lanes_above((<vec*>packet.bars)[0], first_bound):
+        descend(packet, first, kind)
+    if lanes_above((<vec*>packet.bars)[0], second_bound):
+        descend(packet, second, kind)
+
+
+cdef inline int count_axes(Packet* packet, Kind* kind) noexcept nogil:
+    return 2 if Kind is Plane else 3 if Kind is Sphere else packet.space.ndim
+
+
+cdef inline vec offset(Packet* packet, int axis, double to, Kind* kind) noexcept nogil:
+    """Return the shortest signed step along an axis."""
+    cdef vec period, step = splat(to) - packet.places[axis]
+    if Kind is Flat:
+        if packet.space.periods[axis] < INFINITY:
+            period = splat(packet.space.periods[axis])
+            step = choose(greater(step + step, period), step - period, step)
+            step = choose(greater(-period, step + step), step + period, step)
+    return step
+
+
+cdef inline vec bound(Packet* packet, int at, Kind* kind) noexcept nogil:
+    """Bound distance plus value from below over a box.
+
+    The distance is convex, and so lies above its tangent plane at the centre.
+    """
+    cdef int k, ndim = count_axes(packet, kind)
+    cdef Box* box = box_at(packet.boxes, at, ndim)
+    cdef const double* centre = <double*>(box + 1)
+    cdef const double* half = centre + ndim
+    cdef const double* slope = half + ndim
+    cdef vec step, beyond, length, scale, gradient, tangent
+    cdef vec squared = splat(0), nearest = splat(0), bend = splat(0), dip = splat(0)
+    for k in range(ndim):
+        step = offset(packet, k, centre[k], kind)
+        beyond = larger(magnitude(step) - splat(half[k]), splat(0))
+        squared, nearest = squared + step * step, nearest + beyond * beyond
+    length, nearest = vsqrt(squared), vsqrt(nearest)
+
+    if Kind is Sphere:
+        # The arc is convex in the chord. The gradient's part along the normal, `bend`,
+        # is set apart, since the box is far thinner that way than its sides say.
+        scale = length * vsqrt(larger(splat(1) - squared * splat(0.25), splat(0)))
+        scale = splat(1) / larger(scale, splat(1e-150))
+        bend = squared * splat(0.5) * scale
+        dip = bend * splat(box.radius * box.radius / 2)
+        length, nearest = arc_below(length), arc_below(nearest)
+    else:
+        scale = splat(1) / larger(length, splat(1e-150))
+    for k in range(ndim):
+        step = offset(packet, k, centre[k], kind)
+        gradient = step * scale
+        if Kind is Sphere:
+            gradient = gradient - bend * splat(centre[k])
+        dip = dip + magnitude(gradient + splat(slope[k])) * splat(half[k])
+        if Kind is Flat:
+            # Where the other way round is shorter, the distance is not convex.
+            beyond = magnitude(step) + splat(half[k] - packet.space.periods[k] / 2)
+            dip = dip + larger(beyond + beyond, splat(0))
+    tangent = length + splat(box.height) - dip
+    if Kind is Sphere:
+        # Near the antipode, rounding spoils the gradient.
+        tangent = choose(greater(squared, splat(3.99)), splat(-INFINITY), tangent)
+    return larger(tangent, nearest + splat(box.least))
+
+
+cdef inline vec arc_below(vec chord) noexcept nogil:
+    """Return a little less than 2 asin(chord / 2), by halving the angle twice."""
+    cdef vec squared
+    cdef int _
+    chord = smaller(chord, splat(2 - 1e-12))
+    for _ in range(2):
+        squared = splat(4) - chord * chord
+        chord = chord / vsqrt(splat(2) + vsqrt(squared))
+    squared = chord * chord
+    return splat(4) * chord * (splat(1) + squared * (splat(1. / 24) + squared * (
+        splat(3. / 640) + squared * (splat(5. / 7168) + squared * splat(35. / 294912))
+    )))
+
+
+cdef inline vec chord_above(vec arc) noexcept nogil:
+    """Return a little more than 2 sin(arc / 2), and more than 2 beyond a half turn."""
+    cdef vec squared = arc * arc
+    return choose(greater(arc, splat(3.1)), splat(3), arc * (
+        splat(1) - squared * (splat(1. / 24) - squared * (splat(1. / 1920) - squared * (
+            splat(1. / 322560) - squared * splat(1. / 92897280)
+        )))
+    ))
+
+
+cdef inline void search_leaf(Packet* packet, Span span, Kind* kind) noexcept nogil:
+    cdef int k, i, ndim = count_axes(packet, kind)
+    cdef Py_ssize_t slot
+    cdef vec step, squared, room, bars = (<vec*>packet.bars)[0]
+    cdef double length
+    cdef unsigned int hits
+    for slot in range(span.start, span.stop):
+        squared = splat(0)
+        for k in range(ndim):
+            step = offset(packet, k, packet.points[slot * ndim + k], kind)
+            squared = squared + step * step
+        room = larger(bars - splat(packet.values[slot]), splat(0))
+        if Kind is Sphere:
+            room = chord_above(room)
+        hits = lanes_above(room * room, squared)
+        if not hits:
+            continue
+        if Kind is not Sphere:
+            squared = vsqrt(squared)
+        while hits:
+            i = lowest_bit(hits)
+            hits &= hits - 1
+            if Kind is Sphere:
+                length = distance(
+                    packet.space, packet.own_points + 3 * i, packet.points + 3 * slot
+                )
+            else:
+                length = lane(squared, i)
+            offer(packet, i, slot, length + packet.values[slot])
+        bars = (<vec*>packet.bars)[0]
+    packet.work += span.stop - span.start
+
+
+cdef inline void offer(Packet* packet, int i, int slot, double total) noexcept nogil:
+    cdef double* sums = packet.sums[i]
+    cdef int* found = packet.found[i]
+    cdef int k = packet.n_wanted - 1
+    if total >= sums[k]:
+        return
+    while k and sums[k - 1] > total:
+        sums[k], found[k] = sums[k - 1], found[k - 1]
+        k -= 1
+    sums[k], found[k] = total, slot
+    packet.bars[i] = sums[packet.n_wanted - 1]

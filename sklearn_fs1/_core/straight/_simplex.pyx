@@ -1,0 +1,142 @@
+"""The network simplex, on the few arcs that each node has chosen.
+
+Most of a textbook pivot's time goes to the potentials of the subtree that it moves.
+Here a large subtree keeps its old ones for a while. They only suggest an arc: its true
+reduced cost is summed on the way round its cycle.
+"""
+
+from libc.stdint cimport INT64_MAX, int64_t
+
+from ._basis cimport GROUND, Node, attach, detach
+from ._index cimport N_CHOICES
+from ._partition cimport goes_on
+
+cdef int LARGEST_UPDATED_SUBTREE = 256
+
+
+cdef struct Entering:
+    int source, sink  # either may be the ground
+    double cost
+
+
+cdef Py_ssize_t improve(
+    Basis basis, const Choices* choices, const double* ground_costs, double slack
+) noexcept nogil:
+    """Pivot until no choice has a reduced cost below -`slack`, and count the pivots.
+
+    `ground_costs` prices a source's arc to the ground, and a sink's. The tree's sizes
+    and potentials must be up to date, and are so again afterwards.
+    """
+    cdef Node* nodes = basis.nodes
+    cdef Py_ssize_t n_steps, n_pivots = 0, n_before = -1, n_wasted = 0
+    cdef int node, apex, other, top
+    cdef double reduced
+    cdef bint is_stale = False
+    cdef Entering arc
+    while n_pivots > n_before:
+        n_before = n_pivots
+        for node in range(1, basis.n_nodes):
+            if not suggest(basis, node, &choices[node], ground_costs, slack, &arc):
+                continue
+            apex, other, reduced, n_steps = arc.source, arc.sink, arc.cost, 0
+            while apex != other:
+                n_steps += 1
+                if nodes[apex].size < nodes[other].size:
+                    reduced -= nodes[apex].rise
+                    apex = nodes[apex].parent
+                else:
+                    reduced += nodes[other].rise
+                    other = nodes[other].parent
+
+            if reduced < -slack:
+                top = pivot(basis, arc.source, arc.sink, apex, arc.cost)
+                n_pivots += 1
+                if nodes[top].size <= LARGEST_UPDATED_SUBTREE:
+                    basis.update_potentials(top)
+                else:
+                    is_stale = True
+            else:
+                n_wasted += n_steps
+            # Once false leads have cost as much as an update, make it.
+            if is_stale and n_wasted > basis.n_nodes:
+                basis.update_potentials(GROUND)
+                is_stale, n_wasted = False, 0
+            if not goes_on(basis.clusters.interrupt, 4 * n_steps + 64):
+                return n_pivots
+        if is_stale:
+            basis.update_potentials(GROUND)
+            is_stale, n_wasted = False, 0
+        if not goes_on(basis.clusters.interrupt, N_CHOICES * <Py_ssize_t>basis.n_nodes):
+            break
+    return n_pivots
+
+
+cdef inline bint suggest(
+    Basis basis, int node, const Choices* choices, const double* ground_costs,
+    double slack, Entering* arc,
+) noexcept nogil:
+    """Find a node's arc of least reduced cost, if that seems to be below -`slack`."""
+    cdef const double* f = basis.potentials
+    cdef bint is_sink = node >= basis.first_sink
+    cdef double sign = -1 if is_sink else 1, least = ground_costs[is_sink]
+    cdef int k, partner = GROUND
+    for k in range(N_CHOICES):
+        least = min(least, choices.costs[k] + sign * f[choices.partners[k]])
+    if least - sign * f[node] >= -slack:
+        return False
+    arc.cost = ground_costs[is_sink]
+    for k in range(N_CHOICES):
+        if choices.costs[k] + sign * f[choices.partners[k]] == least:
+            partner, arc.cost = choices.partners[k], choices.costs[k]
+    arc.source, arc.sink = (partner, node) if is_sink else (node, partner)
+    return True
+
+
+cdef int pivot(Basis basis, int source, int sink, int apex, double cost) noexcept nogil:
+    """Send all that can go from a source to a sink, and back through the tree.
+
+    Return the top of the subtree that was hung elsewhere.
+    """
+    cdef Node* nodes = basis.nodes
+    cdef int node, leaving = GROUND, first_sink = basis.first_sink
+    cdef int inner = source, outer = sink
+    cdef int64_t flow = INT64_MAX
+    # Of the arcs that run dry, the last on the way round from the apex leaves.
+    node = source
+    while node != apex:
+        if node < first_sink and nodes[node].flow < flow:
+            leaving, flow = node, nodes[node].flow
+        node = nodes[node].parent
+    node = sink
+    while node != apex:
+        if node >= first_sink and nodes[node].flow <= flow:
+            leaving, flow, inner, outer = node, nodes[node].flow, sink, source
+        node = nodes[node].parent
+
+    cdef int size = nodes[leaving].size
+    cdef int64_t gain = flow if inner == source else -flow  # of a sink above `inner`
+    node = outer
+    while node != apex:
+        nodes[node].flow += gain if node < first_sink else -gain
+        nodes[node].size += size
+        node = nodes[node].parent
+    node = nodes[leaving].parent
+    while node != apex:
+        nodes[node].flow -= gain if node < first_sink else -gain
+        nodes[node].size -= size
+        node = nodes[node].parent
+
+    # The path from `inner` up to the leaving arc turns over.
+    cdef double rise = cost if inner == source else -cost
+    cdef int below = 0
+    cdef Node old
+    node = inner
+    while True:
+        old = nodes[node]
+        detach(nodes, node)
+        attach(nodes, node, outer, flow, rise)
+        nodes[node].size = size - below
+        if node == leaving:
+            return inner
+        flow = old.flow - (gain if node < first_sink else -gain)
+        outer, node, rise, below = node, old.parent, -old.rise, old.size
