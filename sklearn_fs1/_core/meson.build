@@ -90,3 +90,4 @@ endforeach
 subdir('entropic')
 subdir('route')
 subdir('search')
+subdir('straight')
