@@ -10,7 +10,7 @@ if util.find_spec("._core._machine", __name__) is None:
         "`pip install --no-build-isolation --editable .`."
     )
 
-from ._align import align_histograms
+from ._align import GridAligner, align_histograms, align_samples
 from ._bounds import W1Bounds, w1_bounds
 from ._dispatch import RuntimeInfo, runtime_info
 from ._display import TransportDisplay
@@ -30,6 +30,7 @@ __version__ = metadata.version("sklearn-fs1")
 __all__ = [
     "DensityNormalizer",
     "Grid",
+    "GridAligner",
     "RuntimeInfo",
     "SinkhornResult",
     "TransportDisplay",
@@ -40,6 +41,7 @@ __all__ = [
     "WassersteinNeighborsTransformer",
     "WassersteinTransformer",
     "align_histograms",
+    "align_samples",
     "kernel_operator",
     "paired_w1_distances",
     "paired_w1_gradients",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -16,43 +17,62 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._engine._blocks import PairSolver
-from ._grid import GridLike
+from ._grid import Grid, GridLike
 from ._input._arrays import RealData, as_collection
 from ._input._containers import is_frame
 from ._input._histograms import Rows, check_on_empty, for_solver, to_rows
-from ._input._labels import ANY_GRID, Labels, check_labels, find_labels
+from ._input._labels import Input, Labels, check_labels, describe
 from ._input._options import Epsilon, SolverOptions, resolve_options
+from ._input._reader import masses_of
 from ._input._shapes import grid_of_rows
+from ._input._sparse import SparseRows
 
 
 def record_features(estimator: BaseEstimator, X: Any, array: RealData) -> None:
     """Note the number of cells in X, whose values are `array`, and their labels."""
     validate_data(estimator, _as_table(X, array), skip_check_array=True)
     # scikit-learn keeps only labels that are text, but bins often have numbers.
-    found = find_labels(X, "X", ANY_GRID, rows=True)
-    labels = next(
-        (each for each in found.values() if each.columns or each.axes), Labels()
-    )
+    found = (each.labels for each in describe(X, "X", rows=True))
+    labels = max(found, key=lambda each: (each.count_axes(), len(each.dims)))
     estimator._column_labels = labels.columns
-    estimator._cell_labels = labels.dims, labels.axes
+    estimator._cell_labels = labels.dims, labels.axes, dict(labels.coordinates)
 
 
 def check_features(
-    estimator: BaseEstimator, X: Any, array: RealData, grid: GridLike = ANY_GRID
+    estimator: BaseEstimator,
+    X: Any,
+    array: RealData,
+    grid: Grid | None = None,
+    is_given: bool = False,
 ) -> None:
-    """Object if the cells of X are not those that `record_features` saw."""
+    """Object if the cells of X are not those that `record_features` saw.
+
+    `grid` and `is_given` are as in `check_labels`.
+    """
     validate_data(estimator, _as_table(X, array), reset=False, skip_check_array=True)
+    seen = Input("the data seen by fit", _recorded_labels(estimator))
+    check_labels([seen, *describe(X, "X", rows=True)], grid, is_given)
+
+
+def _recorded_labels(estimator: BaseEstimator) -> Labels:
     columns = getattr(estimator, "_column_labels", None)
     # An older pickle holds an Arrow table's printed data in place of its names.
     if columns and str(columns[0]).startswith("[\n"):
         columns = None
-    seen = Labels(columns, *getattr(estimator, "_cell_labels", ()))
-    check_labels({"the data seen by fit": seen} | find_labels(X, "X", grid, rows=True))
+    dims, axes, *coordinates = getattr(estimator, "_cell_labels", ((), ()))
+    if not coordinates:  # It also holds bins, dates and stacked axes as mere text.
+        axes = tuple(None if _may_be_positions(x) else x for x in axes)
+    return Labels(columns, dims, axes, *coordinates)
+
+
+def _may_be_positions(labels: Any) -> bool:
+    is_text = labels is not None and labels.dtype.kind == "U"
+    return is_text and not labels[0][:1].isalpha()
 
 
 def _as_table(X: Any, array: RealData) -> Any:
     if is_frame(X):
-        return X
+        return masses_of(X, "X")
     return (
         array
         if array.ndim == 2
@@ -93,10 +113,10 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         )
         rows = self._to_rows(array, X, "X", options)
         record_features(BaseEstimator(), X, rows)  # Fail now, not after the work.
-        check_labels(
-            find_labels(X, "X", self.grid, rows=True)
-            | find_labels(references, "references", self.grid, rows=True)
-        )
+        inputs = describe(X, "X", rows=True)
+        if references is not None:
+            inputs += describe(references, "references", rows=True)
+        check_labels(inputs, options.grid, self.grid is not None)
         return rows, PairSolver(options, self.n_jobs, self.verbose)
 
     def _to_rows(
@@ -106,7 +126,8 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         on_empty = check_on_empty(self.on_empty)
         normalize = options.mass_penalty is None
         rows = to_rows(array, source, name, on_empty, normalize, keep_sparse=True)
-        return for_solver(rows, name, options)
+        rows = for_solver(rows, name, options)
+        return SparseRows(rows) if sparse.issparse(rows) else rows
 
     def _finish_fit(self, X: ArrayLike, rows: Rows, solver: PairSolver | None) -> None:
         record_features(self, X, rows)
@@ -122,7 +143,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         # Naming both shapes says more than a count of cells, unless all are flat.
         if array.ndim > 2 or array.shape == self.grid_.shape:
             grid_of_rows(array.shape, self.grid_, "X")
-        check_features(self, X, array, None if self.grid is None else self.grid_)
+        check_features(self, X, array, self.grid_, self.grid is not None)
         solver = self._fitted_solver()
         return self._to_rows(array, X, "X", solver.options), solver
 
@@ -155,6 +176,8 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         if "epsilon_" in state:
             defaults["_fitted_auto"] = isinstance(state.get("epsilon"), str)
         super().__setstate__(defaults | state)
+        if sparse.issparse(state.get("references_")):
+            self.references_: Rows = SparseRows(state["references_"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -9,10 +9,11 @@ from sklearn.utils import Tags
 
 from ._base import check_features, record_features
 from ._core._masses import scale_to_unit_mass
-from ._grid import FloatArray
+from ._grid import FloatArray, Grid
 from ._input._arrays import RealData, as_collection, check_finite, flat_copy
 from ._input._containers import is_frame
 from ._input._histograms import check_on_empty, fill_empty_rows
+from ._input._labels import carry_labels
 from ._input._options import check_choice, check_real
 
 
@@ -86,10 +87,17 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         ndarray of the shape of X
-            The histograms. Images stay images, so a next step sees their grid.
+            The histograms. Images stay images, so a next step sees their grid. It also
+            checks the labels of X against that grid, if it gets this very array.
         """
         array = as_collection(X, "X")
-        check_features(self, X, array)
+        # A frame of ours has columns of its own, unless those of X were all text.
+        loses_labels = (
+            is_frame(X)
+            and not hasattr(self, "feature_names_in_")
+            and self._gives_frames()
+        )
+        check_features(self, X, array, Grid(array.shape[1:]) if loses_labels else None)
         self._check(X, array)
         if array.ndim > 2 and self._gives_frames():
             raise ValueError(
@@ -107,7 +115,7 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             # Two terms, so that no delta can overflow.
             rows /= 1 + rows.shape[1] * delta
             rows += 1 / (rows.shape[1] + 1 / delta)
-        return rows.reshape(array.shape)
+        return carry_labels(rows.reshape(array.shape), X)
 
     def _gives_frames(self) -> bool:
         # scikit-learn has no public way to ask what `set_output` has chosen.

@@ -1,46 +1,81 @@
 """Putting histograms that carry their own positions on one grid."""
 
-import datetime
-import math
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from .._grid import FloatArray, Grid, bin_centres
+from .._grid import FloatArray, Grid, GridLike, as_grid
+from .._input._agreement import MOST_REORDERED_AXES, ROUNDING, Line, lines_of
 from .._input._arrays import as_real_array, check_finite
-from .._input._containers import (
-    has_dims,
-    has_index,
-    is_frame,
-    is_numpy_histogram,
-    numpy_edges,
+from .._input._containers import has_dims, is_frame
+from .._input._memory import check_room
+from .._input._positions import Axis
+from .._input._reader import read
+from .._input._warnings import warn_caller
+from ._cells import Aligned, Points, doubt_outside, place_in_cells, share_among_cells
+from ._coordinates import (
+    Names,
+    Positions,
+    TimeUnit,
+    axis_names,
+    close_circle,
+    nanoseconds_in,
+    nearest_of,
+    order_by_names,
+    snap,
+    snap_to_wider,
+    to_positions,
+    unite,
 )
-from .._input._memory import allocate
-from .._input._positions import Axis, read_axes, read_index, read_labels
+from ._doubts import (
+    doubt_coordinates,
+    doubt_density,
+    doubt_lone_axis,
+    doubt_row_numbers,
+)
 
-_EXACT_INTEGERS = 2**53
+# How well the positions on an axis fit one of a given grid.
+_APART, _ON_CELLS, _SAME_EXTENT, _SAME_CELLS = range(4)
 
 
-class _Histogram(NamedTuple):
+class _Block(NamedTuple):
+    """One histogram, or all the rows of a frame."""
+
     name: str
-    # Either an axis for each of `axes`, or flat with a label for each mass on all.
-    masses: NDArray[Any]
+    first_row: int
+    masses: NDArray[Any]  # its first dimension counts the rows
     axes: list[Axis]
-    needs_names: bool = False
+    along: list[int]  # for each axis, the dimension of a row that it labels
+    needs_names: bool
+
+    def pick(self, order: Iterable[int]) -> "_Block":
+        """Keep some of the axes, in this order."""
+        order = list(order)
+        axes, along = [self.axes[k] for k in order], [self.along[k] for k in order]
+        return self._replace(axes=axes, along=along)
+
+    def points(self, positions: Iterable[Positions]) -> Points:
+        """Return the masses as points, given the positions on each axis."""
+        shape = self.masses.shape[1:]
+        columns = [
+            np.broadcast_to(x.reshape(-1, *[1] * len(shape[dim + 1 :])), shape).ravel()
+            for x, dim in zip(positions, self.along, strict=True)
+        ]
+        return Points(
+            self.first_row, self.masses.reshape(len(self.masses), -1), columns
+        )
 
 
 def align_histograms(
-    histograms: Iterable[Any],
-    *,
-    time_unit: str | datetime.timedelta | np.timedelta64 | None = None,
-) -> tuple[FloatArray | sparse.csr_array, Grid]:
+    histograms: Iterable[Any], *, grid: GridLike = None, time_unit: TimeUnit = None
+) -> tuple[Aligned, Grid]:
     """Put histograms that carry their own positions on one grid.
 
-    Each axis of the grid is the sorted union of the positions. Cells that a histogram
+    By default each axis of the grid is the sorted union of the positions, in which
+    rounded copies of a position, as in float32, count once. Cells that a histogram
     lacks get 0, and repeated positions are summed. No mass moves and none is scaled,
     so distances between the rows are those between the originals.
 
@@ -55,26 +90,38 @@ def align_histograms(
         - a pandas frame, whose index and columns are two axes;
         - a mapping from a position, or a tuple of them, to a mass, such as a
           ``Counter``;
+        - a tuple of the positions and their masses, as :func:`numpy.unique` returns
+          with its counts, or a list of (position, mass) tuples;
         - an xarray array, whose dimensions are matched by name;
         - an object with the unified histogram interface, as from boost-histogram, hist
-          or uproot. Its flow bins are left out, and a circular axis is periodic;
+          or uproot. A circular axis is periodic. Mass in flow bins is left out, with a
+          warning;
         - the tuple that :func:`numpy.histogram`, :func:`numpy.histogram2d` or
           :func:`numpy.histogramdd` returns.
 
         A bin or an interval sits at its centre, ordered categories that are text lie 1
-        apart, and other text must spell numbers.
+        apart, and other text must spell numbers, bins or times.
+    grid : Grid, tuple of int or None, default=None
+        The cells to use, with mass shared among them as in :func:`align_samples`. Its
+        axes are those of the first histogram, in their order, unless named dimensions
+        span the grid's in another.
     time_unit : str or timedelta, default=None
         The span of time that counts as a distance of 1: "W", "D", "h", "min", "s",
         "ms", "us", "ns" or a duration. Dates and durations need it. Dates are counted
-        from the earliest.
+        from the earliest, so they cannot be used with `grid`.
 
     Returns
     -------
     X : ndarray or CSR array of shape (n_histograms, n_cells)
         The masses, one histogram per row in C order. It is sparse if there is one axis
-        and most entries are 0.
+        and most entries are 0; with `grid`, if that is one axis of over 65,536 cells.
     grid : Grid
         Where the cells are. Pass it on as ``grid=``.
+
+    See Also
+    --------
+    align_samples : The same for observations that are not yet counted.
+    GridAligner : Either of the two as a step of a pipeline.
 
     Examples
     --------
@@ -89,123 +136,142 @@ def align_histograms(
     >>> pairwise_w1_distances(X, grid=grid)
     array([[0. , 1.5],
            [1.5, 0. ]])
+    >>> align_histograms([{0.25: 4}], grid=(3,))[0]
+    array([[3., 1., 0.]])
     """
-    unit = _nanoseconds_in(time_unit)
-    read = _read_all(histograms)
-    filled = _match_dimensions([each for each in read if each.masses.size])
-    if not filled:
-        raise ValueError("There are no positions to align: every histogram is empty.")
+    return place_histograms(histograms, grid, time_unit)[:2]
 
+
+def place_histograms(
+    histograms: Any, grid: GridLike, time_unit: TimeUnit, names: Names = ()
+) -> tuple[Aligned, Grid, Names]:
+    """Do as `align_histograms`, and return the names of the grid's axes too.
+
+    Axes that have the `names` of an earlier call come in that order.
+    """
+    unit, found = nanoseconds_in(time_unit), None if grid is None else as_grid(grid)
+    doubts: list[str | None] = []
+    blocks, n_rows = _read_all(histograms, doubts)
+    blocks = _match_dimensions([each for each in blocks if each.masses.size])
+    if found is not None:
+        X, names = _on_given_grid(blocks, n_rows, found, unit, names, doubts)
+    elif blocks:
+        X, found = _on_union(blocks, n_rows, unit, doubts)
+    else:
+        raise ValueError("There are no positions to align: every histogram is empty.")
+    if any(doubts):
+        warn_caller(" ".join(filter(None, doubts)))
+    return X, found, names
+
+
+def _on_union(
+    blocks: list[_Block], n_rows: int, unit: float | None, doubts: list[str | None]
+) -> tuple[Aligned, Grid]:
     coords, periods, places = [], [], []
-    for k in range(len(filled[0].axes)):
-        axes = {each.name: each.axes[k] for each in filled}
-        positions, period = _close_circle(_positions(axes, unit), axes)
-        union, place = np.unique(positions, return_inverse=True)
-        ends = np.cumsum([len(axis.labels) for axis in axes.values()])
+    ndim = len(blocks[0].axes)
+    for k in range(ndim):
+        parts = snap_to_wider(_positions(blocks, k, unit, False, doubts))
+        parts, period = close_circle(parts, [each.axes[k].period for each in blocks])
+        # On one axis, near twins cost neither time nor accuracy.
+        union, place = unite(parts, merge_roundings=ndim > 1)
         coords.append(union)
         periods.append(period)
-        places.append(np.split(place, ends[:-1]))
+        places.append(place)
     grid = Grid.from_coords(*coords, period=periods)
-
-    cells = [
-        np.ravel_multi_index(at if each.masses.ndim == 1 else np.ix_(*at), grid.shape)
-        for each, *at in zip(filled, *places, strict=True)
-    ]
-    rows = sparse.csr_array(
-        (
-            np.concatenate([each.masses.ravel() for each in filled], dtype=np.float64),
-            np.concatenate([each.ravel() for each in cells]),
-            np.cumsum([0] + [each.masses.size for each in read]),
-        ),
-        shape=(len(read), grid.n_cells),
-    )
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    if not np.isfinite(rows.data).all():
-        raise ValueError(
-            "The masses at a repeated position overflow float64. Divide by a constant."
-        )
-    if grid.ndim == 1 and 2 * rows.nnz < math.prod(rows.shape):
-        return rows, grid
-    remedy = "Round the positions, or bin them, so that the histograms share more."
-    return rows.toarray(out=allocate(rows.shape, "An aligned array", remedy)), grid
+    points = [each.points(at) for each, *at in zip(blocks, *places, strict=True)]
+    remedy = "Pass a coarser grid=, or round the positions so that more are shared."
+    return place_in_cells(points, n_rows, grid.shape, remedy), grid
 
 
-def _read_all(histograms: Any) -> list[_Histogram]:
+def _on_given_grid(
+    blocks: list[_Block],
+    n_rows: int,
+    grid: Grid,
+    unit: float | None,
+    names: Names,
+    doubts: list[str | None],
+) -> tuple[Aligned, Names]:
+    remedy = "Use a coarser grid, or fewer histograms at a time."
+    check_room((1, grid.n_cells), "An aligned row", remedy)
+    points = []
+    if blocks:
+        blocks, lines = _drop_lone_axes(blocks, grid), lines_of(grid)
+        parts = [_positions(blocks, k, unit, True, doubts) for k in range(grid.ndim)]
+        own = axis_names(each.axes for each in blocks)
+        order = order_by_names(own, names, grid)
+        if order is None:
+            order = _order_by_fit(parts, lines, doubts) if own else range(grid.ndim)
+        names = tuple(own[k] for k in order) if own else ()
+        targets = [np.sort(line.coords) for line in lines]
+        for each, *at in zip(blocks, *(parts[k] for k in order), strict=True):
+            points.append(each.pick(order).points(map(snap, at, targets)))
+    X, outside = share_among_cells(points, n_rows, grid, remedy)
+    doubts.append(doubt_outside(outside, "histogram {}"))
+    return X, names
+
+
+def _read_all(histograms: Any, doubts: list[str | None]) -> tuple[list[_Block], int]:
     if is_frame(histograms):
-        columns = read_axes(histograms, skip=1)
-        rows = _read_masses(histograms, "histograms")
-        return [_Histogram(f"row {i}", row, columns) for i, row in enumerate(rows)]
+        block, doubt = _read(histograms, "histograms", 0, is_table=True)
+        doubts.append(doubt)
+        return [block], len(block.masses)
     if isinstance(histograms, Mapping | str) or not np.iterable(histograms):
         raise TypeError(
             f"histograms must be a list or a frame, not a {type(histograms).__name__}. "
             "Pass [h] for one histogram, or d.values() for a dict of them."
         )
-    return [_read(each, f"histograms[{i}]") for i, each in enumerate(histograms)]
+    members = list(histograms)
+    found = [_read(each, f"histograms[{i}]", i) for i, each in enumerate(members)]
+    doubts.append(next((doubt for _, doubt in found if doubt), None))
+    doubts.append(doubt_row_numbers(members))
+    return [block for block, _ in found], len(members)
 
 
-def _read(histogram: Any, name: str) -> _Histogram:
-    values = histogram
-    if has_index(histogram) and histogram.ndim == 1 and histogram.index.nlevels > 1:
-        levels = map(histogram.index.get_level_values, range(histogram.index.nlevels))
-        axes = [read_index(level) for level in levels]
-    elif is_numpy_histogram(histogram):
-        values = histogram[0]
-        edges = [
-            _read_masses(e, f"the edges of {name}") for e in numpy_edges(histogram)
-        ]
-        axes = [Axis(bin_centres(each.astype(np.float64))) for each in edges]
-    elif isinstance(histogram, Mapping):
-        values, axes = list(histogram.values()), _read_keys(list(histogram), name)
-    elif not (axes := read_axes(histogram)):
+def _read(
+    histogram: Any, name: str, row: int, is_table: bool = False
+) -> tuple[_Block, str | None]:
+    reading = read(histogram, name, skip=int(is_table))
+    if not reading.dims:
         raise TypeError(
             f"{name} is a {type(histogram).__name__}, which has no positions that are "
             "known here. Pass a list of histograms. Give masses their positions with "
-            "pandas.Series(masses, index=positions); count raw samples with "
-            "collections.Counter(samples)."
+            "pandas.Series(masses, index=positions); give observations to "
+            "align_samples."
         )
-    masses = _read_masses(values, name)
-    if isinstance(histogram, Mapping) and masses.ndim != 1:
-        raise ValueError(f"{name} must map each position to one number.")
-    if masses.ndim not in (1, len(axes)):
-        raise ValueError(f"{name} must hold one number for each position.")
-    return _Histogram(name, masses, axes, needs_names=has_dims(histogram))
-
-
-def _read_keys(keys: list[Any], name: str) -> list[Axis]:
-    points = [key if isinstance(key, tuple) else (key,) for key in keys]
-    if len(set(map(len, points))) > 1 or () in points:
-        raise ValueError(f"Every key of {name} must have one position for each axis.")
-    return [read_labels(labels) for labels in zip(*points, strict=True)]
-
-
-def _read_masses(values: Any, name: str) -> NDArray[Any]:
-    masses = as_real_array(values, name)
+    masses = as_real_array(reading.masses, name)
     if masses.size:
-        check_finite(masses, values, name)
-    return masses
+        check_finite(masses, reading.masses, name)
+    masses = masses if is_table else masses[None]
+    if masses.ndim != len(reading.dims) + 1:
+        raise ValueError(f"{name} must hold one number for each position.")
+
+    axes = [axis for dim in reading.dims for axis in dim]
+    along = [k for k, dim in enumerate(reading.dims) for _ in dim]
+    block = _Block(name, row, masses, axes, along, has_dims(histogram))
+    # A lone name, as of a frame's one column, is no axis.
+    kept = [k for k, x in enumerate(axes) if not (x.holds_names and x.is_constant())]
+    doubt = (
+        reading.doubt
+        or doubt_density(reading, masses, name)
+        or doubt_coordinates(reading, name)
+    )
+    return block.pick(kept) if kept else block, doubt
 
 
-def _match_dimensions(histograms: list[_Histogram]) -> list[_Histogram]:
+def _match_dimensions(blocks: list[_Block]) -> list[_Block]:
     """Give all the order of dimensions of the first one that names its own."""
     matched, model = [], None
-    for each in histograms:
-        if len(each.axes) != len(histograms[0].axes):
+    for each in blocks:
+        if len(each.axes) != len(blocks[0].axes):
             raise ValueError(
-                f"{histograms[0].name} has {len(histograms[0].axes)} axes but "
-                f"{each.name} has {len(each.axes)}. Sum over the extra ones."
+                f"{blocks[0].name} has {len(blocks[0].axes)} axes but {each.name} has "
+                f"{len(each.axes)}. Sum over the extra ones."
             )
-        names = [axis.name for axis in each.axes]
-        if len(set(names) - {None}) == len(names):
+        if names := axis_names([each.axes]):
             model = model or each
-            wanted = [axis.name for axis in model.axes]
+            wanted = axis_names([model.axes])
             if set(names) == set(wanted):
-                order = [names.index(name) for name in wanted]
-                masses = each.masses
-                each = each._replace(
-                    masses=masses if masses.ndim == 1 else masses.transpose(order),
-                    axes=[each.axes[k] for k in order],
-                )
+                each = each.pick(map(names.index, wanted))
             elif (each.needs_names and model.needs_names) or any(
                 name in wanted and wanted[k] != name for k, name in enumerate(names)
             ):
@@ -217,102 +283,76 @@ def _match_dimensions(histograms: list[_Histogram]) -> list[_Histogram]:
     return matched
 
 
-def _positions(axes: dict[str, Axis], unit: float | None) -> FloatArray:
-    """Return the labels of one axis of all the histograms, as numbers."""
-    first_name, first = next(iter(axes.items()))
-    for name, axis in axes.items():
-        _check_labels(axis, name)
-        if axis.kind != first.kind:
-            raise ValueError(
-                f"The labels are {first.kind} in {first_name} but {axis.kind} in "
-                f"{name}. Convert them to one kind."
-            )
-        if axis.order != first.order:
-            raise ValueError(
-                f"{first_name} and {name} have different ordered categories. Give all "
-                "the same pandas.CategoricalDtype(categories, ordered=True)."
-            )
-    if first.kind in ("numbers", "text"):
-        parts = [axis.ranks() if axis.order else axis.labels for axis in axes.values()]
-        return np.concatenate(parts, dtype=np.float64)
-    if unit is None:
-        raise ValueError(
-            f"The labels of {first_name} are {first.kind}. Say how much time counts as "
-            "a distance of 1, as with time_unit='D'."
-        )
-    return _count_time([axis.labels for axis in axes.values()]) / unit
-
-
-def _check_labels(axis: Axis, name: str) -> None:
-    labels = axis.labels
-    if axis.kind == "text" and not axis.order:
-        raise ValueError(
-            f"The labels of {name} are not positions: {labels[:3].tolist()}. Use "
-            "numbers, or a pandas.CategoricalIndex with ordered=True. If one column of "
-            "a frame holds the positions, pass frame.set_index(positions)[masses], or "
-            "from polars dict(frame.rows()) if none repeats."
-        )
-    if not (axis.ranks() >= 0 if axis.order else np.isfinite(labels)).all():
-        raise ValueError(
-            f"A label of {name} is missing or infinite, so its mass has no position. "
-            "Drop that cell, or give it a finite one."
-        )
-    is_integer = labels.dtype.kind in "iu"
-    if is_integer and max(-int(labels.min()), int(labels.max())) > _EXACT_INTEGERS:
-        raise ValueError(
-            f"The labels of {name} are too large to keep apart in float64. Subtract "
-            "one offset from all, or turn timestamps into dates."
-        )
-
-
-def _count_time(parts: list[NDArray[Any]]) -> FloatArray:
-    """Return durations, or the time since the earliest date, in nanoseconds."""
-    # Seconds and their fractions apart, since no one integer unit suits every date.
-    kind = parts[0].dtype.kind
-    whole = [part.astype(f"{kind}8[s]") for part in parts]
-    fractions = np.concatenate(
-        [(a - b) / np.timedelta64(1, "ns") for a, b in zip(parts, whole, strict=True)]
+def _positions(
+    blocks: list[_Block],
+    k: int,
+    unit: float | None,
+    has_grid: bool,
+    doubts: list[str | None],
+) -> list[Positions]:
+    """Return the labels on axis k of each block, as numbers."""
+    axes = {each.name: each.axes[k] for each in blocks}
+    # The keys of a mapping may well share a row. A slice keeps the label it was cut at.
+    are_slices = all(
+        each.axes[k].name or each.masses.shape[each.along[k] + 1] == 1
+        for each in blocks
     )
-    seconds = np.concatenate(whole).astype(np.int64)
-    if kind == "m":
-        return seconds * 1e9 + fractions
-    elapsed = (seconds - seconds.min()) * 1e9 + fractions
-    return elapsed - elapsed.min()
+    has_extent = len(blocks[0].axes) > 1 and any(x.masses[0].size > 1 for x in blocks)
+    doubt = doubt_lone_axis(axes, k) if are_slices and has_extent else None
+    doubts.append(doubt)
+    try:
+        return to_positions(axes, unit, has_grid, "labels")
+    except ValueError as error:
+        if doubt:
+            raise ValueError(f"{error} {doubt}") from None
+        raise
 
 
-def _close_circle(
-    positions: FloatArray, axes: dict[str, Axis]
-) -> tuple[FloatArray, float | None]:
-    """Return the period of an axis, if it has one, and the positions within a turn."""
-    periods = [axis.period for axis in axes.values()]
-    if not any(periods):
-        return positions, None
-    period = periods[0]
-    if not period or not all(p and math.isclose(p, period) for p in periods):
+def _drop_lone_axes(blocks: list[_Block], grid: Grid) -> list[_Block]:
+    """Drop axes with one label each, if the grid has no place for them."""
+    ndim = len(blocks[0].axes)
+    long = [k for k in range(ndim) if not all(x.axes[k].is_constant() for x in blocks)]
+    if ndim == grid.ndim:
+        return blocks
+    if len(long) != grid.ndim:
         raise ValueError(
-            "An axis must be circular in all histograms or none, with one period; got "
-            f"periods of {', '.join(sorted(map(str, set(periods))))}."
+            f"{blocks[0].name} has {ndim} axes, but the grid has {grid.ndim}. Give the "
+            "grid an axis for each, or sum over the extra ones."
         )
-    start = positions.min()
-    wrapped = np.where(
-        positions - start < period, positions, start + (positions - start) % period
-    )
-    return np.where(wrapped - start < period, wrapped, start), period
+    return [each.pick(long) for each in blocks]
 
 
-def _nanoseconds_in(time_unit: Any) -> float | None:
-    if time_unit is None:
-        return None
-    span: Any = time_unit
-    with suppress(TypeError, ValueError, OverflowError):
-        if isinstance(span, str):
-            span = np.ones(1, f"m8[{'m' if span == 'min' else span}]")[0]
-        read = read_labels([span])
-        code = np.datetime_data(read.labels.dtype)[0]
-        is_fixed = read.kind == "durations" and code not in ("Y", "M", "generic")
-        if is_fixed and np.isfinite(read.labels[0]) and read.labels[0].astype(int) > 0:
-            return _count_time([read.labels]).item()
-    raise ValueError(
-        "time_unit must be 'W', 'D', 'h', 'min', 's', 'ms', 'us', 'ns' or a positive "
-        f"duration of fixed length, as timedelta(days=30.44); got {time_unit!r}."
-    )
+def _order_by_fit(
+    parts: list[list[Positions]], lines: list[Line], doubts: list[str | None]
+) -> Sequence[int]:
+    """Return the axis for each of the grid's, which has no names to match."""
+    straight = range(len(lines))
+    if not 1 < len(lines) <= MOST_REORDERED_AXES:
+        return straight
+    unions = [unite(each)[0] for each in parts]
+    fits = np.array([[_fit(union, line) for line in lines] for union in unions])
+    # Of equally good orders the first wins, which is the given one.
+    best = max(itertools.permutations(straight), key=lambda x: fits[x, straight].min())
+    if fits[best, straight].min() > _ON_CELLS:
+        return best
+    if best != tuple(straight):
+        doubts.append(
+            "The positions lie on the grid's cells only if the dimensions come in "
+            "another order, but they were read as they came. Transpose the histograms "
+            "if that is not the grid's order."
+        )
+    return straight
+
+
+def _fit(positions: FloatArray, line: Line) -> int:
+    cells = np.sort(line.coords)
+    half_gap = np.diff(cells).max(initial=0) / 2
+    nearest = nearest_of(positions, cells)
+    is_on_cells = (
+        abs(positions - nearest) <= ROUNDING * np.diff(cells).min(initial=half_gap)
+    ).all()
+    if is_on_cells and len(np.unique(nearest)) == len(cells):
+        return _SAME_CELLS
+    if (abs(positions[[0, -1]] - cells[[0, -1]]) <= half_gap).all():
+        return _SAME_EXTENT
+    return _ON_CELLS if is_on_cells else _APART

@@ -1,5 +1,10 @@
 py.install_sources(
   '__init__.py',
+  '_aligner.py',
+  '_cells.py',
+  '_coordinates.py',
+  '_doubts.py',
   '_histograms.py',
+  '_samples.py',
   subdir: 'sklearn_fs1/_align',
 )

@@ -11,15 +11,17 @@ from scipy import sparse
 
 from .._core._masses import holds_only_numbers
 from .._grid import FloatArray, IndexArray
+from ._arrow import from_arrow, is_arrow_column
 from ._containers import (
-    column_names,
-    is_binned,
     is_frame,
+    is_lazy,
     is_numpy_histogram,
     name_entry,
     nested_arrays,
+    offers,
 )
 from ._memory import allocate
+from ._reader import masses_of
 from ._sparse import canonical, densify, write_dense
 
 # A dense array of some real dtype, or a SciPy sparse one.
@@ -74,13 +76,13 @@ def as_real_data(values: Any, name: str) -> RealData:
     if sparse.issparse(values):
         _check_real_dtype(values.dtype, name)
         return values
-    if isinstance(values, list | tuple):
-        if values and all(map(sparse.issparse, values)):
-            return _stack_images(values, name)
-    elif (items := nested_arrays(values)) is not None:
+    is_list = isinstance(values, list | tuple)
+    if is_list and values and all(map(sparse.issparse, values)):
+        return _stack_images(values, name)
+    bare = unwrap(values, name)
+    if (items := nested_arrays(bare)) is not None:
         return as_real_data(items, name)
 
-    bare = _unwrap(values, name, ())
     try:
         array = np.asarray(bare)
     except ValueError as error:
@@ -150,31 +152,31 @@ def _first(array: RealData, is_bad: Callable[[Any], Any]) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(is_bad(array).argmax(), array.shape)))
 
 
-def _unwrap(values: Any, name: str, at: tuple[int, ...]) -> Any:
+def unwrap(values: Any, name: str, at: tuple[int, ...] = ()) -> Any:
     """Take off, at any depth of lists, what `np.asarray` would drop or misread."""
     if isinstance(values, list | tuple):
         if holds_only_numbers(values):
             return values
         if len(at) == _DEEPEST_LIST:
             raise ValueError(f"The lists in {name} are nested too deeply for an array.")
-        return [_unwrap(item, name, (*at, i)) for i, item in enumerate(values)]
+        return [unwrap(item, name, (*at, i)) for i, item in enumerate(values)]
     if sparse.issparse(values):
         return as_real_array(values, name)
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+    if is_arrow_column(values):
+        return from_arrow(values)
+
+    values = masses_of(values, name)
+    if is_lazy(values):
+        values = values.compute()
+    if offers(values, "__array__") and not is_frame(values):
+        values = np.asanyarray(values)
+    is_array = isinstance(values, np.ndarray) and not values.dtype.names
+    if is_array and np.ma.is_masked(values):
         index = at + _first(np.ma.getmaskarray(values), np.asarray)
         raise ValueError(
             f"Masked value in {name_entry(index, None, name)}. If masked cells hold "
             "no mass, pass .filled(0)."
         )
-    if is_binned(values):
-        if values.kind != "COUNT":
-            raise ValueError(
-                f"{name} is a profile: it holds the mean of a quantity in each bin, "
-                "not a mass. Pass its .counts(), or its .values() if those are meant."
-            )
-        return values.values()
-    if is_frame(values):
-        _check_no_dates(values, name)
     return values
 
 
@@ -207,9 +209,9 @@ def _refuse_ragged(values: Any, name: str, cause: Exception | None = None) -> No
             "tuples to align_histograms."
         ) from None
     raise ValueError(
-        f"{name} is not a rectangular array: its parts differ in length. Bin raw "
-        "samples with np.histogram and one set of edges. Put histograms with different "
-        "cells on one grid with align_histograms."
+        f"{name} is not a rectangular array: its parts differ in length. Put sets of "
+        "observations on one grid with align_samples, and histograms with different "
+        "cells with align_histograms."
     ) from cause
 
 
@@ -220,24 +222,9 @@ def _check_real_dtype(dtype: np.dtype[Any], name: str) -> None:
         )
     if dtype.kind not in "biuf":
         raise ValueError(
-            f"{name} must hold real numbers, not {dtype}: the mass in each cell. Count "
-            "raw observations first, as with value_counts() and align_histograms."
+            f"{name} must hold real numbers, not {dtype}: the mass in each cell. For "
+            "observations use align_samples."
         )
-
-
-def _check_no_dates(frame: Any, name: str) -> None:
-    """Refuse the dates in a polars or Arrow table, which could turn into numbers."""
-    if hasattr(type(frame), "schema"):
-        for column, dtype in zip(column_names(frame), _dtypes(frame), strict=True):
-            if str(dtype).lower().startswith(("date", "time", "duration")):
-                raise ValueError(
-                    f"Column {column!r} of {name} holds {dtype}, not masses. Drop it."
-                )
-
-
-def _dtypes(frame: Any) -> Any:
-    schema = frame.schema
-    return schema.values() if isinstance(schema, Mapping) else schema.types
 
 
 def _objects_to_floats(items: NDArray[Any], source: object, name: str) -> FloatArray:

@@ -8,34 +8,35 @@ import numpy as np
 from scipy import sparse
 
 
-def _offers(values: object, *names: str) -> bool:
+def offers(values: object, *names: str) -> bool:
+    """Tell whether an object has all these methods or properties."""
     # Ask the type: frames and maps answer to the names of their own columns too.
     return all(hasattr(type(values), name) for name in names)
 
 
 def is_frame(values: object) -> bool:
     """Tell a pandas, polars or Arrow table."""
-    return _offers(values, "columns", "__len__")
+    return offers(values, "columns", "__len__")
 
 
 def has_index(values: object) -> bool:
     """Tell a pandas series or frame."""
-    return _offers(values, "iloc", "axes")
+    return offers(values, "iloc", "axes")
 
 
 def has_dims(values: object) -> bool:
-    """Tell an xarray array."""
-    return _offers(values, "dims", "indexes", "dtype")
+    """Tell an xarray array or variable."""
+    return offers(values, "dims", "isel", "dtype")
 
 
 def is_binned(values: object) -> bool:
     """Tell an object with the unified histogram interface."""
-    return _offers(values, "values", "variances", "counts")
+    return offers(values, "values", "variances", "counts")
 
 
 def is_image(values: object) -> bool:
     """Tell a PIL image."""
-    return _offers(values, "getbands")
+    return offers(values, "getbands")
 
 
 def is_numpy_histogram(values: object) -> bool:
@@ -49,13 +50,9 @@ def is_numpy_histogram(values: object) -> bool:
         return False
 
 
-def is_peak_list(values: object) -> bool:
-    """Tell rising positions and their masses, as `np.unique` gives with its counts."""
-    if not (isinstance(values, tuple) and len(values) == 2):
-        return False
-    if not all(isinstance(x, np.ndarray) and x.ndim == 1 for x in values):
-        return False
-    return len(values[0]) > 1 and bool((values[0][1:] > values[0][:-1]).all())
+def is_lazy(values: object) -> bool:
+    """Tell a Dask array."""
+    return offers(values, "compute", "chunksize")
 
 
 def numpy_edges(histogram: Any) -> Any:
@@ -77,12 +74,12 @@ def nested_arrays(values: Any) -> list[Any] | None:
         return None
     first = items[0]
     is_array = np.ndim(first) or is_binned(first) or sparse.issparse(first)
-    return list(items) if is_array else None
+    return [nested_arrays(item) or item for item in items] if is_array else None
 
 
 def column_names(frame: Any) -> Any:
     """Return the names of a frame's columns. Arrow's `columns` are the data."""
-    return frame.column_names if _offers(frame, "column_names") else frame.columns
+    return frame.column_names if offers(frame, "column_names") else frame.columns
 
 
 def column_labels(values: Any) -> list[Any] | None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core._masses import copy_to_unit_mass, largest_magnitude_sum, unit_pair
+from .._core._masses import copy_to_unit_mass, largest_magnitude_sum
 from .._grid import FloatArray, Grid, GridLike
 from ._arrays import (
     RealData,
@@ -22,7 +22,7 @@ from ._arrays import (
     check_non_negative,
     empty_rows,
 )
-from ._labels import check_labels, find_labels
+from ._labels import check_labels, describe
 from ._memory import allocate
 from ._options import SolverOptions, check_choice
 from ._shapes import grid_of_collections, grid_of_pair, grid_of_rows
@@ -43,10 +43,6 @@ def check_pair(
     u: Any, v: Any, grid: GridLike, normalize: bool = True
 ) -> tuple[FloatArray, FloatArray, Grid]:
     """Return two histograms as new, flat float64 arrays, and the grid."""
-    # As a metric this runs for every pair, so the usual case comes first.
-    if normalize and (pair := unit_pair(u, v)) is not None:
-        return pair[0], pair[1], grid_of_pair(u.shape, v.shape, grid)
-
     u_data, v_data = as_real_data(u, "u"), as_real_data(v, "v")
     found = grid_of_pair(u_data.shape, v_data.shape, grid)
     pair = allocate((2, found.n_cells), "The pair", "Use a coarser grid.", np.empty)
@@ -56,10 +52,8 @@ def check_pair(
     if not _fill(v_row, v_data, normalize):
         _refuse_histogram(v_row, v, "v", normalize)
     if not (type(u) is type(v) is np.ndarray):
-        check_labels(
-            find_labels(u, "u", grid, rows=False)
-            | find_labels(v, "v", grid, rows=False)
-        )
+        inputs = describe(u, "u", rows=False) + describe(v, "v", rows=False)
+        check_labels(inputs, found, grid is not None)
     return u_row, v_row, found
 
 
@@ -75,7 +69,7 @@ def check_collection(
     array = as_collection(X, name)
     found = grid_of_rows(array.shape, grid, name)
     rows = to_rows(array, X, name, on_empty, normalize, keep_sparse, reuse=True)
-    check_labels(find_labels(X, name, grid, rows=True))
+    check_labels(describe(X, name, rows=True), found, grid is not None)
     return rows, found
 
 
@@ -92,9 +86,8 @@ def check_collections(
     found = grid_of_collections(X_array.shape, Y_array.shape, grid)
     X_rows = to_rows(X_array, X, "X", on_empty, normalize, keep_sparse, reuse=True)
     Y_rows = to_rows(Y_array, Y, "Y", on_empty, normalize, keep_sparse, reuse=True)
-    check_labels(
-        find_labels(X, "X", grid, rows=True) | find_labels(Y, "Y", grid, rows=True)
-    )
+    inputs = describe(X, "X", rows=True) + describe(Y, "Y", rows=True)
+    check_labels(inputs, found, grid is not None)
     return X_rows, Y_rows, found
 
 
@@ -185,7 +178,8 @@ def _fill(rows: FloatArray, data: RealData, normalize: bool) -> bool:
 def _largest_mass(rows: Rows) -> float:
     if isinstance(rows, np.ndarray):
         return largest_magnitude_sum(rows.reshape(-1, rows.shape[-1]))
-    return float((abs(rows) @ np.ones(rows.shape[1])).max())
+    with np.errstate(over="ignore"):
+        return float(abs(rows).sum(axis=1).max())
 
 
 def _check_values(

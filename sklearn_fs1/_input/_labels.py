@@ -1,74 +1,163 @@
-"""Input is read by position. These are the objections when its labels say otherwise."""
+"""Input is read in order, and in silence only if its labels are absent or agree."""
 
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._grid import Grid, GridLike
-from ._containers import (
-    column_labels,
-    has_dims,
-    has_index,
-    is_image,
-    is_peak_list,
-    nested_arrays,
-)
-from ._positions import Axis, read_axes
+from .._grid import Grid
+from ._agreement import ROUNDING, doubt_positions, lists_other_order
+from ._arrow import is_arrow_column
+from ._containers import column_labels, has_index, is_frame, is_image, nested_arrays
+from ._positions import Axis, read_labels, text_axis
+from ._reader import Reading, read
 from ._warnings import warn_caller
 
-ANY_GRID = ()  # in place of a grid, where the positions of the cells do not matter
-
 _USE_ALIGN = "To take the labels as positions, use align_histograms"
-# What pandas and polars call the second column of a table of values and their counts.
-_COUNT_COLUMNS = ("count", "counts", "proportion", "size", "len")
-_ROUNDING = 0.02  # of a gap: labels that were rounded, or stored as float32
 
 
 class Labels(NamedTuple):
-    """What one input says about its cells, in types that an estimator may keep."""
+    """What inputs must have in common, in types that an estimator may keep."""
 
-    columns: list[Any] | None = None  # which must match exactly
+    columns: list[Any] | None = None
     dims: tuple[str | None, ...] = ()
     axes: tuple[NDArray[Any] | None, ...] = ()
-    doubt: str | None = None  # why reading it by position looks wrong
+    coordinates: Mapping[str, NDArray[Any]] = {}
+
+    def count_axes(self) -> int:
+        """Return how many axes have labels."""
+        return sum(labels is not None for labels in self.axes)
 
 
-# Each labelled input, under the name that a message gives it.
-Labelled: TypeAlias = dict[str, Labels]
+class Input(NamedTuple):
+    """What one argument, or one member of a list, says about its cells."""
+
+    name: str
+    labels: Labels = Labels()
+    axes: Sequence[Axis] = ()  # those longer than 1
+    stacks: tuple[int, ...] = ()  # if it stacks axes, the shape that they span
+    doubt: str | None = None
+    doubt_of_shape: str | None = None  # which a grid from the user answers
 
 
-def find_labels(values: Any, name: str, grid: GridLike, *, rows: bool) -> Labelled:
+class _Carrier:
+    """The `base` of a plain array that was computed from labelled rows."""
+
+    def __init__(self, rows: NDArray[Any], inputs: list[Input]) -> None:
+        self.rows, self.inputs = rows, inputs
+        self.__array_interface__ = rows.__array_interface__
+
+
+def carry_labels(rows: NDArray[Any], source: Any) -> NDArray[Any]:
+    """Return the rows as a plain array in which `describe` finds the source's axes.
+
+    Only the next step of a pipeline knows the grid with which they must agree.
+    """
+    inputs = [
+        Input(each.name, Labels(axes=each.labels.axes), each.axes, each.stacks)
+        for each in describe(source, "X", rows=True)
+    ]
+    has_labels = any(each.labels.count_axes() for each in inputs)
+    return np.asarray(_Carrier(rows, inputs)) if has_labels else rows
+
+
+def _carried_by(array: NDArray[Any], name: str) -> list[Input]:
+    base = array.base
+    while type(base) is np.ndarray:  # A slice of the rows is a view of a view.
+        base = base.base
+    if isinstance(base, _Carrier):
+        cells, own = ((x.shape[1:], x.strides[1:]) for x in (base.rows, array))
+        if cells == own:
+            return [each._replace(name=name) for each in base.inputs]
+    return [Input(name)]
+
+
+def describe(values: Any, name: str, *, rows: bool) -> list[Input]:
     """Read the labels of one histogram, or with `rows` those of a collection."""
     if type(values) is np.ndarray and values.dtype.kind != "O":
-        return {}
+        return _carried_by(values, name)
+    if is_arrow_column(values):
+        return [Input(name)]
     members = values if isinstance(values, list | tuple) else nested_arrays(values)
     if members is None:
-        labels = _read(values, name, grid, skip=int(rows))
-        return {name: labels._replace(columns=column_labels(values))}
-
-    found: Labelled = {}
+        return [_describe(values, name, skip=int(rows), has_columns=True)]
     if not members or np.isscalar(members[0]):
-        return found
-    if grid is None and all(map(is_peak_list, members if rows else [values])):
-        return {name: Labels(doubt=_doubt_peak_list(name))}
+        return [Input(name)]
+    if not rows and (whole := _describe(members, name)).doubt_of_shape:
+        return [whole]
+
+    found: dict[int | None, Input] = {}
     previous = None
     for i, member in enumerate(members):
-        if type(member) in (np.ndarray, list, tuple) or _is_alike(member, previous):
-            continue
-        found[f"{name}[{i}]"] = _read(member, f"{name}[{i}]", grid, skip=0)
-        previous = member
-    return found
+        if _is_plain(member):
+            found[None] = Input(name)
+        elif not _is_alike(member, previous):
+            found[i], previous = _describe(member, f"{name}[{i}]"), member
+    return list(found.values())
 
 
-def check_labels(found: Labelled) -> None:
-    """Refuse labels that are in different orders, and warn once of other conflicts."""
-    named = [each for each in found.items() if each[1].columns or each[1].axes]
-    doubts = [_compare(*named[0], *other) for other in named[1:]]
-    doubts += [labels.doubt for labels in found.values()]
-    if doubt := next(filter(None, doubts), None):
+def check_labels(
+    inputs: Sequence[Input], grid: Grid | None = None, is_given: bool = False
+) -> None:
+    """Refuse labels that are in different orders, and warn once of any other doubt.
+
+    Without a grid, where the cells lie is of no concern. `is_given` tells whether the
+    user chose it.
+    """
+    doubts, witnesses = [], dict[Any, Input]()
+    for each in inputs:
+        doubts += [_compare(witness, each) for witness in witnesses.values()]
+        columns, dims, axes, coordinates = each.labels
+        says = bool(columns), dims, tuple(x is None for x in axes), tuple(coordinates)
+        witnesses.setdefault(says, each)
+    doubts += [each.doubt for each in inputs]
+    if not is_given:
+        doubts += [each.doubt_of_shape for each in inputs]
+    doubt = next(filter(None, doubts), None)
+    if grid is not None:
+        doubt = doubt or _doubt_grid(inputs, grid, is_given)
+    if doubt:
         warn_caller(doubt)
+
+
+def _doubt_grid(inputs: Sequence[Input], grid: Grid, is_given: bool) -> str | None:
+    """Say why some input's cells may not be the grid's."""
+    meets_plain = not all(each.labels.count_axes() for each in inputs)
+    shape = tuple(n for n in grid.shape if n > 1)
+    for each in inputs:
+        if not each.axes:
+            continue
+        # A grid of unit steps, where none was needed, asks for the cells in order.
+        is_asked = is_given and not meets_plain and _counts_cells(grid)
+        if each.stacks and each.stacks != shape and not (is_asked and len(shape) == 1):
+            return (
+                f"The labels of {each.name} stack several axes, but its cells were "
+                f"read in turn, on a grid of shape {grid.shape}. {_USE_ALIGN}; to keep "
+                "this reading, pass a plain array."
+            )
+        if each.stacks:
+            is_asked = is_asked and len(shape) == 1
+        if is_asked and not lists_other_order(each.axes, grid):
+            continue
+        if doubt := doubt_positions(
+            each.axes, each.name, grid, is_given=is_given, meets_plain=meets_plain
+        ):
+            return doubt
+    return None
+
+
+def _counts_cells(grid: Grid) -> bool:
+    return all(np.array_equal(x, np.arange(len(x))) for x in grid.coords)
+
+
+def _is_plain(member: Any) -> bool:
+    if type(member) is list:
+        return not (member and type(member[0]) is tuple)
+    return type(member) is np.ndarray
 
 
 def _is_alike(member: Any, previous: Any) -> bool:
@@ -76,148 +165,172 @@ def _is_alike(member: Any, previous: Any) -> bool:
     return (
         has_index(member)
         and type(member) is type(previous)
-        and all(a.identical(b) for a, b in zip(member.axes, previous.axes, strict=True))
+        and not is_frame(member)
+        and member.index.identical(previous.index)
     )
 
 
-def _read(values: Any, name: str, grid: GridLike, skip: int) -> Labels:
+def _describe(
+    values: Any, name: str, skip: int = 0, has_columns: bool = False
+) -> Input:
     if is_image(values):
-        return Labels(doubt=_doubt_image(values, name, grid))
-    axes = read_axes(values, skip)
-    # With its rows' name too, so that a transposed collection shows.
-    dims = list(map(str, values.dims)) if has_dims(values) else [a.name for a in axes]
-    long_axes = [axis for axis in axes if len(axis.labels) > 1]
-    if grid is None:
-        doubts = (_doubt_spacing(axis, name) for axis in long_axes)
-    else:
-        doubts = (_doubt_order(axis, name, grid) for axis in long_axes)
-    return Labels(
-        dims=(*dims, *(level for axis in axes for level in axis.levels)),
-        axes=tuple(
-            None if axis.is_default else axis.labels.copy() for axis in long_axes
-        ),
-        doubt=next(filter(None, doubts), _doubt_tally(axes, name, grid)),
+        return _describe_image(values, name)
+    reading = read(values, name, skip)
+    if reading.lists_positions:
+        return Input(name, doubt_of_shape=_doubt_listing(reading, name))
+
+    axes, stacks = _unstack(reading.dims)
+    names = [axis.name for dim in reading.dims for axis in dim]
+    labels = Labels(
+        columns=column_labels(reading.masses) if has_columns else None,
+        # With its rows' name too, so that a transposed collection shows.
+        dims=(reading.row_name, *names) if reading.row_name else tuple(names),
+        axes=tuple(None if axis.is_default else axis.labels.copy() for axis in axes),
+        coordinates=dict(reading.coordinates),
     )
+    doubt_of_shape = None if skip else _doubt_records(reading, name)
+    return Input(name, labels, axes, stacks, reading.doubt, doubt_of_shape)
 
 
-def _doubt_image(image: Any, name: str, grid: GridLike) -> str | None:
+def _unstack(dims: Iterable[tuple[Axis, ...]]) -> tuple[list[Axis], tuple[int, ...]]:
+    """Return the long axes, and the shape that they span if some were stacked."""
+    axes, stacks, is_full = [], False, True
+    for dim in dims:
+        if len(dim[0].labels) < 2:
+            continue
+        levels = [axis for axis in dim if not axis.is_constant()] or [dim[0]]
+        if len(levels) > 1:
+            stacks = True
+            factors = _factorise(levels)
+            is_full = is_full and factors is not None
+            points = zip(*(axis.labels.tolist() for axis in levels), strict=True)
+            levels = factors or [text_axis(points)]
+        axes += levels
+    if stacks and not is_full:
+        return axes, (0,)  # No grid has this shape.
+    return axes, tuple(len(axis.labels) for axis in axes) if stacks else ()
+
+
+def _factorise(levels: list[Axis]) -> list[Axis] | None:
+    """Return the axes whose product in C order the levels list, if they do."""
+    shape = [len(np.unique(axis.labels)) for axis in levels]
+    if math.prod(shape) != len(levels[0].labels):
+        return None
+    factors = []
+    for k, axis in enumerate(levels):
+        stride = math.prod(shape[k + 1 :])
+        factor = axis.take(slice(0, shape[k] * stride, stride))
+        if (axis.labels.reshape(-1, shape[k], stride) != factor.labels[:, None]).any():
+            return None
+        factors.append(factor)
+    return factors
+
+
+def _describe_image(image: Any, name: str) -> Input:
+    doubt = (
+        f"{name} is an image of mode {image.mode!r}, and {{}}. To compare brightness "
+        "pass image.convert('L'); to compare colours, give the pixels to align_samples."
+    ).format
     if image.mode in ("P", "PA"):
-        fault = "its palette indices were read as masses"
-    elif len(image.getbands()) > 1 and (grid is None or grid is ANY_GRID):
+        return Input(name, doubt=doubt("its palette indices were read as masses"))
+    if len(image.getbands()) > 1:
         fault = "its channels were read as one more axis of distance"
-    else:
+        return Input(name, doubt_of_shape=doubt(fault))
+    return Input(name)
+
+
+def _doubt_listing(reading: Reading, name: str) -> str | None:
+    x = reading.dims[0][0].labels
+    is_rising = (x[1:] > x[:-1]).all()
+    if not (is_rising or 2 < len(x) == len(np.unique(x))):
         return None
-    return (
-        f"{name} is an image of mode {image.mode!r}, and {fault}. To compare "
-        "brightness pass image.convert('L'); to compare colours, bin the pixels with "
-        "np.histogramdd."
-    )
-
-
-def _doubt_tally(axes: list[Axis], name: str, grid: GridLike) -> str | None:
-    if grid is not None or len(axes) != 2 or axes[1].kind != "text":
-        return None
-    if len(axes[1].labels) != 2 or axes[1].labels[1] not in _COUNT_COLUMNS:
-        return None
-    return (
-        f"{name} looks like a table of values and their counts, but both columns were "
-        "read as masses. Give a dict from value to count to align_histograms."
-    )
-
-
-def _doubt_peak_list(name: str) -> str:
     return (
         f"{name} looks like positions beside their masses, but both were read as "
-        "masses, in an image of two rows. Give dict(zip(positions, masses)) for each "
-        "histogram to align_histograms; to keep this reading, pass a plain array."
+        "masses, in an image. Give such lists to align_histograms; to keep this "
+        "reading, pass a plain array."
     )
 
 
-def _doubt_spacing(axis: Axis, name: str) -> str | None:
-    if axis.is_default or axis.is_calendar or (axis.kind == "text" and not axis.order):
+def _doubt_records(reading: Reading, name: str) -> str | None:
+    """Object to a table with a row for each peak or point, read as an image."""
+    if not is_frame(reading.masses) or len(reading.dims[0]) + len(reading.dims[1]) > 2:
         return None
-    positions = axis.ranks() if axis.order else axis.labels
-    with np.errstate(all="ignore"):
-        if positions.dtype.kind in "mM":
-            offsets = (positions - positions[0]).astype(np.float64)
-        else:
-            offsets = positions.astype(np.float64) - float(positions[0])
-        steps, n = np.diff(offsets), len(offsets)
-        step = offsets[-1] / (n - 1)
-        # pandas.cut moves its outermost edge by a thousandth of the range.
-        slack = abs(step) * min(max(_ROUNDING, n / 1000), 0.25)
-        if not ((steps > 0).all() or (steps < 0).all()):
-            fault = "are not sorted, or repeat"
-        elif not (abs(offsets - step * np.arange(n)) <= slack).all():
-            fault = "are unevenly spaced"
-        elif axis.period:
-            fault = "lie on a circle"
-        else:
+    (rows,), (columns,) = reading.dims
+    if rows.name or rows.labels.dtype.kind not in "iu" or not columns.holds_names:
+        return None
+    # "c0", "c1" and so on number the columns of an image.
+    stems = {re.sub(r"\d+", "", label) for label in columns.labels}
+    if len(stems) < 2 or len(rows.labels) < 2:
+        return None
+    if len(columns.labels) > 3:
+        first = np.asarray(reading.masses)[:, 0]
+        if len(first) < 4 or not (first[1:] > first[:-1]).all():
             return None
     return (
-        f"The labels of {name} {fault}, but its cells were read in turn, 1 apart on a "
-        f"line. {_USE_ALIGN}; to keep this reading, pass grid= or a plain array."
+        f"{name} looks like a table of values and their counts, or of points, but all "
+        f"its columns, {columns.labels[:3].tolist()}, were read as masses. Give "
+        "(table[positions], table[masses]) to align_histograms, or points to "
+        "align_samples; to keep this reading, pass a plain array."
     )
 
 
-def _doubt_order(axis: Axis, name: str, grid: GridLike) -> str | None:
-    """Object if the grid lists these very positions, but in another order."""
-    if not isinstance(grid, Grid) or axis.is_default or axis.kind != "numbers":
-        return None
-    if len(axis.labels) not in grid.shape:
-        return None
-    candidates = [x for x in grid.coords if len(x) == len(axis.labels)]
-    # A mirrored axis is harmless if its gaps are the same, and 0, 1, ... says nothing.
-    if any(
-        _are_same(abs(np.diff(x)), abs(np.diff(axis.labels.astype(np.float64)))).all()
-        or np.array_equal(x, np.arange(len(x)))
-        for x in candidates
-    ) or not any(_are_permuted(x, axis.labels) for x in candidates):
-        return None
-    return (
-        f"The labels of {name} are the grid's positions in another order, but its "
-        f"cells were read in the grid's order. {_USE_ALIGN}."
-    )
-
-
-def _compare(first: str, a: Labels, second: str, b: Labels) -> str | None:
+def _compare(one: Input, other: Input) -> str | None:
+    (first, a), (second, b) = one[:2], other[:2]
     shared = [dim for dim in a.dims if dim is not None and dim in b.dims]
     if shared != [dim for dim in b.dims if dim in shared] and len(set(shared)) > 1:
         raise ValueError(
             f"The dimensions are {a.dims} in {first} but {b.dims} in {second}. "
             "Transpose one, or match them by name with align_histograms."
         )
-    if a.columns and b.columns and max(len(a.columns), len(b.columns)) > 1:
-        for i, (x, y) in enumerate(zip_longest(a.columns, b.columns)):
-            if x != y:
-                raise ValueError(
-                    f"Column {i} is {x!r} in {first} but {y!r} in {second}. Give both "
-                    "the same columns in the same order. If they are positions, "
-                    "align_histograms does that."
-                )
+    matches = [
+        (x, y, _are_same(x, y))
+        for x, y in zip(reversed(a.axes), reversed(b.axes), strict=False)
+        if x is not None and y is not None and len(x) == len(y)
+    ]
+    if a.columns and b.columns and a.columns != b.columns:
+        _check_columns(first, a.columns, second, b.columns)
 
     doubt = None
-    for x, y in zip(reversed(a.axes), reversed(b.axes), strict=False):
-        if x is None or y is None or len(x) != len(y):
-            continue
-        if (same := _are_same(x, y)).all():
+    for x, y, same in matches:
+        if same.all():
             continue
         i = int(same.argmin())
         place = f"label {i} is {x[i]} in {first} but {y[i]} in {second}"
-        if _are_permuted(x, y):
+        if _are_same(np.sort(x), np.sort(y)).all():
             raise ValueError(
                 f"The same labels come in different orders: {place}. Put both in the "
                 "same order. If they are positions, align_histograms does that."
             )
-        doubt = doubt or (
-            f"The labels differ, but cells were matched by their order: {place}. "
-            f"{_USE_ALIGN}; to keep this reading, pass plain arrays."
-        )
-    return doubt
+        doubt = doubt or place
+    for key in sorted(a.coordinates.keys() & b.coordinates.keys()):
+        x, y = a.coordinates[key].ravel(), b.coordinates[key].ravel()
+        if len(x) == len(y) and not _are_same(x, y).all():
+            doubt = (
+                doubt or f"the coordinate {key!r} in {first} is not that in {second}"
+            )
+    return doubt and (
+        f"The labels differ, but cells were matched by their order: {doubt}. "
+        f"{_USE_ALIGN}; to keep this reading, pass plain arrays."
+    )
 
 
-def _are_permuted(x: NDArray[Any], y: NDArray[Any]) -> bool:
-    return bool(_are_same(np.sort(x), np.sort(y)).all())
+def _are_same_numbers(a: list[Any], b: list[Any]) -> bool:
+    """Tell columns that spell the same numbers, as in float32 and as text."""
+    x, y = read_labels(a), read_labels(b)
+    is_comparable = x.kind == y.kind == "numbers" and len(x.labels) == len(y.labels)
+    return is_comparable and bool(_are_same(x.labels, y.labels).all())
+
+
+def _check_columns(first: str, a: list[Any], second: str, b: list[Any]) -> None:
+    if len(a) == len(b) == 1 or _are_same_numbers(a, b):
+        return
+    for i, (x, y) in enumerate(zip_longest(a, b)):
+        if x != y:
+            raise ValueError(
+                f"Column {i} is {x!r} in {first} but {y!r} in {second}. Give both the "
+                "same columns in the same order. If they are positions, "
+                "align_histograms does that."
+            )
 
 
 def _are_same(x: NDArray[Any], y: NDArray[Any]) -> NDArray[np.bool_]:
@@ -234,5 +347,5 @@ def _are_same(x: NDArray[Any], y: NDArray[Any]) -> NDArray[np.bool_]:
         gaps = np.diff(np.unique(x[np.isfinite(x)]))
         gap = float(np.nan_to_num(gaps.min(), posinf=0)) if gaps.size else 0.0
         # A thousandth of a gap always passes, and more if float32 accounts for it.
-        slack = np.clip(1e-6 * abs(np.nan_to_num(x)), gap / 1000, _ROUNDING * gap)
+        slack = np.clip(1e-6 * abs(np.nan_to_num(x)), gap / 1000, ROUNDING * gap)
         return (abs(x - y) <= slack) | same | (np.isnan(x) & np.isnan(y))

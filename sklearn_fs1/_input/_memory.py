@@ -22,16 +22,25 @@ def allocate(
     make: Callable[..., FloatArray] = np.zeros,
 ) -> FloatArray:
     """Return a new float64 array, or raise MemoryError with its size."""
+    check_room(shape, what, remedy)
+    try:
+        return make(shape)
+    except MemoryError:
+        raise _refusal(shape, what, remedy) from None
+
+
+def check_room(shape: tuple[int, ...], what: str, remedy: str) -> None:
+    """Raise MemoryError if a float64 array is larger than all the memory."""
     n_bytes = 8 * math.prod(shape)
     # Systems that overcommit grant any request, and kill the process later.
-    if n_bytes <= _ALWAYS_FITS or n_bytes <= memory_limit():
-        try:
-            return make(shape)
-        except MemoryError:
-            pass
-    raise MemoryError(
-        f"{what} of shape {shape} would take {n_bytes / 1e9:,.1f} GB, which does not "
-        f"fit in memory. {remedy}"
+    if n_bytes > _ALWAYS_FITS and n_bytes > memory_limit():
+        raise _refusal(shape, what, remedy)
+
+
+def _refusal(shape: tuple[int, ...], what: str, remedy: str) -> MemoryError:
+    return MemoryError(
+        f"{what} of shape {shape} would take {8 * math.prod(shape) / 1e9:,.1f} GB, "
+        f"which does not fit in memory. {remedy}"
     )
 
 

@@ -90,8 +90,8 @@ def _refuse_mismatch(subject: str, a: Shape, b: Shape, hint: str = "") -> NoRetu
         + (
             hint
             or "They must hold the masses in the cells of one grid. Bin raw samples "
-            "with np.histogram and one set of edges. If each has positions of its own, "
-            "pass them as pandas series or xarray arrays to align_histograms."
+            "with align_samples. If each has positions of its own, pass them as pandas "
+            "series or xarray arrays to align_histograms."
         )
     )
 

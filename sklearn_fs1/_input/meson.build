@@ -1,6 +1,8 @@
 py.install_sources(
   '__init__.py',
+  '_agreement.py',
   '_arrays.py',
+  '_arrow.py',
   '_containers.py',
   '_histograms.py',
   '_labels.py',
@@ -8,8 +10,10 @@ py.install_sources(
   '_options.py',
   '_positions.py',
   '_precomputed.py',
+  '_reader.py',
   '_shapes.py',
   '_sparse.py',
+  '_text_labels.py',
   '_warnings.py',
   subdir: 'sklearn_fs1/_input',
 )

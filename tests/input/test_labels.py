@@ -109,6 +109,7 @@ ALIKE = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The labels of .* stack several axes")
 @pytest.mark.parametrize("door", DOORS)
 @pytest.mark.parametrize("case", REORDERED)
 def test_another_order_is_refused(case, door):
