@@ -150,7 +150,8 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     def _fitted_solver(self) -> PairSolver:
         options = resolve_options(
             self.grid_,
-            self.epsilon_,
+            # An automatic 0 means that nothing is smoothed, not that `tol` is 0.
+            "auto" if self._fitted_auto and not self.epsilon_ else self.epsilon_,
             self.cancel_shared,
             self.tol,
             self.max_iter,
