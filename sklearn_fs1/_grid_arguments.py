@@ -89,6 +89,47 @@ def _check_period(period: Any, span: float, axis: int) -> float:
     return float(length)
 
 
+def check_cost(cost: Any) -> str:
+    if isinstance(cost, str) and cost in ("cityblock", "euclidean"):
+        return str(cost)
+    raise ValueError(
+        f"cost must be 'cityblock' or 'euclidean'; got {cost!r}. For great circles use "
+        "Grid.on_sphere(latitude, longitude)."
+    )
+
+
+def check_radius(radius: Any) -> float:
+    length = _finite_floats(radius, "radius")
+    if length.ndim or length < _SMALLEST_GAP:
+        raise ValueError(f"radius must be one positive number; got {radius!r}.")
+    return float(length)
+
+
+def check_latitudes(latitude: ArrayLike) -> _Positions:
+    degrees = _finite_floats(latitude, "latitude")
+    if (beyond := degrees[abs(degrees) > 90]).size:
+        raise ValueError(
+            f"latitude must lie between -90 and 90 degrees; got {beyond[0]}. Perhaps "
+            "the axes are swapped: pass Grid.on_sphere(latitude, longitude), and "
+            "transpose maps whose first axis is the longitude."
+        )
+    return _check_positions(degrees, "latitude", "Grid.on_sphere")
+
+
+def check_longitudes(longitude: ArrayLike) -> _Positions:
+    """Return degrees that rise or fall, also where the given ones jump by a turn."""
+    degrees = _finite_floats(longitude, "longitude")
+    if degrees.ndim == 1 and len(degrees) > 2:
+        steps = np.diff(degrees / 2)
+        for against, turn in (steps < 0, 360), (steps > 0, -360):
+            unwrapped = degrees + turn * np.r_[0, against.cumsum()]
+            is_ordered = (turn * np.diff(unwrapped / 720) > 0).all()
+            if against.sum() == 1 and is_ordered and span_of(unwrapped) <= 360:
+                degrees = unwrapped
+                break
+    return _check_positions(degrees, "longitude", "Grid.on_sphere")
+
+
 def check_spacing(spacing: ArrayLike, ndim: int) -> tuple[float, ...]:
     steps = _finite_floats(spacing, "spacing")
     if steps.shape not in ((), (ndim,)):

@@ -14,7 +14,7 @@ from ._engine._schedule import check_turns
 from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike, as_grid
 from ._input._arrays import as_real_array
-from ._input._options import check_real
+from ._input._options import check_factorises, check_real
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,8 @@ def kernel_operator(grid: GridLike, epsilon: float) -> LinearOperator:
     Parameters
     ----------
     grid : Grid or tuple of int
-        Positions of the cells, or the shape of a grid with spacing 1.
+        Positions of the cells, or the shape of a grid with spacing 1. Beyond one axis
+        its cost must be "cityblock".
     epsilon : float
         The kernel's width, in units of distance.
 
@@ -101,6 +102,8 @@ def kernel_operator(grid: GridLike, epsilon: float) -> LinearOperator:
     if grid is None:
         raise ValueError("kernel_operator needs a Grid or a shape, such as (8, 8).")
     grid = as_grid(grid)
+    remedy = "Use a flat grid with cost='cityblock', or form the kernel in full."
+    check_factorises(grid, "kernel_operator", remedy)
     epsilon = check_real(epsilon, "epsilon")
     check_turns(grid, epsilon)
     return ScaledKernel(Kernel(grid, epsilon, np.zeros(grid.n_cells)))

@@ -14,7 +14,7 @@ from ._engine._schedule import LEAST_EPSILON_PER_EXTENT, check_turns, plan_sched
 from ._engine._workers import thread_count
 from ._grid import FloatArray, Grid, GridLike
 from ._input._histograms import check_pair
-from ._input._options import check_flag, check_max_iter, check_real
+from ._input._options import check_factorises, check_flag, check_max_iter, check_real
 from ._input._warnings import warn_caller
 from ._operators import Kernel, ScaledKernel
 
@@ -217,7 +217,7 @@ def sinkhorn(
     epsilon : float
         Entropic regularisation, in units of distance, as POT's ``reg``.
     grid : Grid, tuple of int or None, default=None
-        As in :func:`w1_distance`.
+        As in :func:`w1_distance`. Beyond one axis its cost must be "cityblock".
     marginal_tol : float, default=1e-6
         Stop when the L1 error of the plan's marginals is this small. 0 makes exactly
         `max_iter` iterations, without a warning.
@@ -244,6 +244,7 @@ def sinkhorn(
     (0.268941, True)
     """
     u, v, grid = check_pair(u, v, grid)
+    check_factorises(grid, "sinkhorn", "For a plan and a potential use w1_solve.")
     epsilon = check_real(epsilon, "epsilon")
     marginal_tol = check_real(marginal_tol, "marginal_tol", allow_zero=True)
     max_iter = check_max_iter(max_iter)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_fs1 import Grid, w1_distance
-from sklearn_fs1._grid import as_grid
+from sklearn_fs1._grid import as_grid, even_spacing
 
 UNEVEN = Grid.from_coords([9, 4, 3], [-1, 0.5])
 
@@ -74,7 +74,7 @@ def test_large_grids_stay_brief():
 
 
 def test_state_from_a_newer_release_is_refused():
-    state = UNEVEN.__getstate__() | {"version": 3}
+    state = UNEVEN.__getstate__() | {"version": 4}
     with pytest.raises(ValueError, match="newer"):
         Grid.__new__(Grid).__setstate__(state)
 
@@ -193,3 +193,97 @@ def test_large_grids_are_not_kept_alive():
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 100_000
+
+
+def test_the_cost_is_part_of_a_grid():
+    grid = Grid((2, 3), cost="euclidean")
+    same = {
+        grid,
+        Grid((2, 3)).with_cost("euclidean"),
+        Grid.from_coords([0, 1], [0, 1, 2], cost="euclidean"),
+        Grid.from_edges([-0.5, 0.5, 1.5], np.arange(4) - 0.5, cost="euclidean"),
+    }
+    assert same == {grid}
+    assert (grid.cost, grid.radius) == ("euclidean", None)
+    assert grid != grid.with_cost("cityblock") == Grid((2, 3))
+    assert Grid.on_sphere([0, 1], [0]) != Grid.on_sphere([0, 1], [0], radius=1)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        Grid((2, 3), 2, periodic=True, cost="euclidean"),
+        UNEVEN.with_cost("euclidean"),
+        Grid.on_sphere([0, 1], [0, 120, 240]),
+        Grid.on_sphere([5, -3], [350, 10, 20], radius=1),
+    ],
+    ids=repr,
+)
+def test_the_cost_survives_repr_and_pickle(grid):
+    assert eval(repr(grid)) == pickle.loads(pickle.dumps(grid)) == grid
+
+
+def test_an_older_state_opens_as_city_block():
+    grid = Grid.__new__(Grid)
+    grid.__setstate__(
+        {"version": 2, "shape": (2, 3), "axes": (1.0, 1.0), "periods": (None, None)}
+    )
+    assert grid == Grid((2, 3), cost="cityblock")
+
+
+@pytest.mark.parametrize("cost", ["l2", "great_circle", None, ["euclidean"]])
+def test_unknown_costs(cost):
+    for make in Grid(3).with_cost, lambda cost: Grid(3, cost=cost):
+        with pytest.raises(ValueError, match=r"or 'euclidean'.*Grid.on_sphere"):
+            make(cost)
+
+
+def test_a_sphere_keeps_its_cost():
+    grid = Grid.on_sphere([0, 1], [0, 1])
+    assert grid.with_cost(grid.cost) == grid
+    with pytest.raises(ValueError, match=r"degrees.*cost='euclidean'"):
+        grid.with_cost("euclidean")
+
+
+@pytest.mark.parametrize(
+    ("given", "held", "period"),
+    [
+        ([170, 180, -170], [170, 180, 190], None),
+        ([10, 0, 350, 340], [10, 0, -10, -20], None),
+        ([180, 270, 0, 90], [180, 270, 360, 450], 360),
+        ([0, 120, 240, 360], [0, 120, 240, 360], None),
+        ([30, 20, 10], [30, 20, 10], None),
+    ],
+)
+def test_longitudes_may_jump_by_a_turn(given, held, period):
+    grid = Grid.on_sphere([0], given)
+    assert (grid.coords[1].tolist(), grid.periods) == (held, (None, period))
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "radius", "message"),
+    [
+        ([0, 120], [0, 60], 1, "axes are swapped"),
+        ([0, 0], [0, 60], 1, "latitude must strictly"),
+        ([0], [0, 20, 10, 30], 1, "longitude must strictly"),
+        ([[0, 1]], [0], 1, "flat"),
+        ([0], [np.nan], 1, "finite"),
+        ([0], [0], 0, "radius"),
+        ([0], [0], [1, 2], "radius"),
+        ([0], [0], 1e308, "overflows"),
+    ],
+)
+def test_bad_spheres(latitude, longitude, radius, message):
+    with pytest.raises(ValueError, match=message):
+        Grid.on_sphere(latitude, longitude, radius=radius)
+
+
+def test_a_long_even_axis_takes_memory_only_for_what_is_asked():
+    tracemalloc.start()
+    grid = Grid(10**6, 0.5)
+    assert even_spacing(grid, 0) == 0.5
+    assert tracemalloc.get_traced_memory()[1] < 10**5
+    assert grid.coords[0][-1] == 499_999.5
+    assert tracemalloc.get_traced_memory()[1] < 9 * 10**6
+    tracemalloc.stop()
+    assert even_spacing(UNEVEN, 0) is None

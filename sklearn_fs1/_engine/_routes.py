@@ -1,5 +1,6 @@
 """Distances between rows of unit mass: the one door to the compiled solvers."""
 
+from collections.abc import Callable
 from threading import Event
 from typing import NamedTuple
 
@@ -11,8 +12,13 @@ from ._boxes import LONE_ROW, Pairs, crop
 from ._entropic import estimate
 from ._line import line_block, line_certificate, line_pairs, line_potentials
 from ._proven import ERROR, LOWER, UPPER, VALUE, prove_pairs
+from ._straight import Moves, straight_pairs, straight_proof
 
 _PAIRS_PER_CALL = 1 << 16
+_PROVERS: dict[str, Callable[..., tuple[FloatArray, int]]] = {
+    "proven": prove_pairs,
+    "straight": straight_pairs,
+}
 
 
 class Shortfall(NamedTuple):
@@ -28,14 +34,18 @@ class Shortfall(NamedTuple):
 
 
 class Certificate(NamedTuple):
-    """A distance and its proof, in flat arrays; `flows` has a row per long axis."""
+    """A distance and its proof, in flat arrays.
+
+    Mass goes along `flows`, a row per long axis, or on the straight route by `moves`.
+    """
 
     value: float
     lower: float
     upper: float
     potential: FloatArray
-    flows: FloatArray
+    flows: FloatArray | None
     created: FloatArray
+    moves: Moves | None = None
 
 
 def solve_pairs(
@@ -55,8 +65,8 @@ def solve_pairs(
     if options.route == "line":
         return line_pairs(X, Y, rows, cols, options, n_threads, cancel), Shortfall()
 
-    if options.route == "proven":
-        outcomes, n_short = prove_pairs(
+    if options.route in _PROVERS:
+        outcomes, n_short = _PROVERS[options.route](
             X, Y, rows, cols, options, n_threads, cancel, limits=limits
         )
         return outcomes[:, VALUE].copy(), _shortfall(outcomes, n_short)
@@ -89,7 +99,7 @@ def solve_potentials(
     if options.route == "line":
         return line_potentials(*pairs), Shortfall()
     potentials = np.zeros((len(rows), options.grid.n_cells))
-    outcomes, n_short = prove_pairs(*pairs, potentials=potentials)
+    outcomes, n_short = _PROVERS[options.route](*pairs, potentials=potentials)
     return (outcomes[:, VALUE].copy(), potentials), _shortfall(outcomes, n_short)
 
 
@@ -97,6 +107,12 @@ def certify(
     u: FloatArray, v: FloatArray, options: SolverOptions, n_threads: int
 ) -> tuple[Certificate, Shortfall]:
     """Solve one pair for its exact distance, whatever a positive `epsilon` says."""
+    if options.route == "straight":
+        outcomes, potential, created, moves = straight_proof(u, v, options, n_threads)
+        value, lower, upper, error = outcomes[0].tolist()
+        found = Certificate(value, lower, upper, potential, None, created, moves)
+        return found, Shortfall(int(error > 0), error)
+
     n_axes = sum(n > 1 for n in options.grid.shape)
     if n_axes < 2:
         value, potential, flow, created = line_certificate(u, v, options)
@@ -107,8 +123,6 @@ def certify(
     pair = u[None], v[None], LONE_ROW, LONE_ROW, options, n_threads
     outcomes, n_short = prove_pairs(*pair, potentials=potentials, flows=flows)
     value, lower, upper = outcomes[0, [VALUE, LOWER, UPPER]].tolist()
-    # Rounding can leave bounds that meet in the wrong order.
-    lower, upper = min(lower, value), max(upper, value)
     found = Certificate(value, lower, upper, potentials[0], flows[:-1], 0 - flows[-1])
     return found, _shortfall(outcomes, n_short)
 

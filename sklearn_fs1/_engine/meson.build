@@ -10,6 +10,7 @@ py.install_sources(
   '_proven.py',
   '_routes.py',
   '_schedule.py',
+  '_straight.py',
   '_workers.py',
   subdir: 'sklearn_fs1/_engine',
 )

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._grid import Grid, is_worth_caching
+from .._grid import Grid, is_additive, is_line, is_worth_caching
 
 Epsilon: TypeAlias = float | Literal["auto"]
 
@@ -23,7 +23,7 @@ class SolverOptions:
     """Everything besides the two histograms that a distance depends on."""
 
     grid: Grid
-    epsilon: float  # 0.0 asks for the exact value
+    epsilon: float  # 0.0 for none
     auto: bool  # the caller left the choice of epsilon to us
     cancel_shared: bool
     tol: float
@@ -32,9 +32,11 @@ class SolverOptions:
 
     @cached_property
     def route(self) -> str:
-        """How a pair is solved: on a "line", "proven" to `tol`, or "entropic"."""
+        """How a pair is solved: "line", "proven", "straight" or "entropic"."""
+        if not is_additive(self.grid):
+            return "straight"
         if self.epsilon == 0:
-            return "line" if _is_line(self.grid) else "proven"
+            return "line" if is_line(self.grid) else "proven"
         return "proven" if self.auto and self.cancel_shared else "entropic"
 
 
@@ -73,13 +75,20 @@ def _resolve(
                 "with cancel_shared=False. Leave cancel_shared at True."
             )
     resolved = _resolve_epsilon(epsilon, grid)
+    auto = isinstance(epsilon, str)
+    if resolved:
+        remedy = "Leave epsilon at 'auto', and set the accuracy with tol."
+        check_factorises(grid, "A positive epsilon", remedy)
+    elif auto and not cancel_shared:
+        remedy = "Leave it at True: shared mass does not change the exact distance."
+        check_factorises(grid, "cancel_shared=False", remedy)
     tol = check_real(tol, "tol", allow_zero=True, below=1)
     return SolverOptions(
         grid=grid,
         epsilon=resolved,
-        auto=isinstance(epsilon, str),
+        auto=auto,
         cancel_shared=cancel_shared,
-        tol=tol if resolved else 0.0,
+        tol=tol if resolved or (auto and not is_line(grid)) else 0.0,
         max_iter=check_max_iter(max_iter),
         mass_penalty=mass_penalty,
     )
@@ -94,11 +103,16 @@ def _resolve_epsilon(epsilon: Epsilon, grid: Grid) -> float:
         return check_real(epsilon, "epsilon", allow_zero=True)
     if epsilon != "auto":
         raise ValueError(f"epsilon must be 'auto' or a number; got {epsilon!r}.")
-    return 0.0 if _is_line(grid) else auto_epsilon(grid)
+    return 0.0 if is_line(grid) or not is_additive(grid) else auto_epsilon(grid)
 
 
-def _is_line(grid: Grid) -> bool:
-    return max(grid.shape) == grid.n_cells
+def check_factorises(grid: Grid, asked: str, remedy: str) -> None:
+    """Refuse what rests on FS-1, on a grid whose kernel is no product of sweeps."""
+    if not is_additive(grid):
+        raise ValueError(
+            f"{asked} needs the city-block cost, under which Sinkhorn's kernel "
+            f"factorises along the axes, but the grid's cost is {grid.cost!r}. {remedy}"
+        )
 
 
 def auto_epsilon(grid: Grid) -> float:

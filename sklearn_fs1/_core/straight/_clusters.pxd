@@ -17,6 +17,7 @@ cdef class Clusters(Partition):
     cdef int64_t* point_masses
     cdef int n_points
     cdef int exponent  # a quantum is 2 to this power
+    cdef double misplaced  # the quanta that rounding has added to cells or taken away
     cdef double sign  # -1 if the sources are where v exceeds u
 
     cdef bint load(

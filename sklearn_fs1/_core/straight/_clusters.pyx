@@ -28,9 +28,9 @@ cdef class Clusters(Partition):
     ) noexcept nogil:
         """Take a pair. False means that nothing has to move, or interrupted."""
         cdef Py_ssize_t i, k, ndim = self.space.ndim
-        cdef double scale, total = 0
+        cdef double scale, mass, total = 0
         cdef int side, start
-        self.n_points = 0
+        self.n_points, self.misplaced = 0, 0
         for i in range(n_cells):
             total += fabs(u[i] - v[i])
         if total < DBL_MIN:
@@ -47,13 +47,17 @@ cdef class Clusters(Partition):
         for side in range(2):
             start = self.n_points
             for i in range(n_cells):
-                if quanta(self.sign * (1 - 2 * side) * (u[i] - v[i]), scale) > 0:
+                mass = in_quanta(self.sign * (1 - 2 * side) * (u[i] - v[i]), scale)
+                if mass > 0:
+                    self.misplaced += fabs(mass - rounded(mass))
+                if mass >= 0.5:
                     self.labels[self.n_points] = i
                     for k in range(ndim):
                         self.points[self.n_points * ndim + k] = places[i * ndim + k]
                     self.n_points += 1
             self.spans[side] = Span(start, self.n_points, 0)
             if start == self.n_points and self.space.penalty == INFINITY:
+                self.misplaced = in_quanta(total, scale)
                 return False  # the two differ by rounding alone
         self.n_spans = 2
         if not self.divide(1):
@@ -61,7 +65,7 @@ cdef class Clusters(Partition):
 
         for i in range(self.n_points):
             k = self.labels[i]
-            self.point_masses[i] = quanta(fabs(u[k] - v[k]), scale)
+            self.point_masses[i] = rounded(in_quanta(fabs(u[k] - v[k]), scale))
         if self.space.penalty == INFINITY:
             balance(self)
         for i in range(self.n_spans - 1, -1, -1):
@@ -69,8 +73,12 @@ cdef class Clusters(Partition):
         return True
 
 
-cdef inline int64_t quanta(double mass, double scale) noexcept nogil:
-    return <int64_t>(mass * scale * (<int64_t>1 << MASS_BITS) + 0.5)
+cdef inline double in_quanta(double mass, double scale) noexcept nogil:
+    return mass * scale * (<int64_t>1 << MASS_BITS)  # in two steps, against overflow
+
+
+cdef inline int64_t rounded(double quanta) noexcept nogil:
+    return <int64_t>(quanta + 0.5)
 
 
 cdef void balance(Clusters self) noexcept nogil:
@@ -85,7 +93,8 @@ cdef void balance(Clusters self) noexcept nogil:
     for i in range(lighter.start, lighter.stop):
         if masses[i] > masses[heaviest]:
             heaviest = i
-    masses[heaviest] += excess if excess > 0 else -excess
+    masses[heaviest] += max(excess, -excess)
+    self.misplaced += max(excess, -excess)
 
 
 cdef void summarise(Clusters self, Py_ssize_t cluster) noexcept nogil:

@@ -29,7 +29,7 @@ cdef extern from *:
     #if FS1_VECTOR_BYTES == 64
         return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
     #elif FS1_VECTOR_BYTES == 32
-        return _mm256_movemask_pd((vec)greater(a, b));
+        return __builtin_ia32_movmskpd256((vec)greater(a, b));
     #else
         return (a[0] > b[0]) | (a[1] > b[1]) << 1;
     #endif

@@ -39,9 +39,11 @@ cdef class Solver:
         """Solve a pair. A distance that is proven to exceed `limit` may be inf."""
         outcome[0] = Outcome(0, 0, 0, 0)
         self.plan.n_nodes = 0
+        self.lower, self.upper, self.imbalance, self.n_iter = 0, 0, 0, 0
         if not load(self, u, v):
+            if self.clusters.n_points:
+                outcome.upper = hidden_by_rounding(self, 0)
             return
-        self.lower, self.upper, self.n_iter = 0, INFINITY, 0
         memset(self.sink_potentials, 0, (self.clusters.n_points + 1) * sizeof(double))
         self.basis.start()
 
@@ -213,15 +215,15 @@ cdef bint conclude(
 ) noexcept nogil:
     """Turn the proof into an outcome, and tell whether that is the last word."""
     cdef double mass = self.clusters.masses[SOURCES] + self.clusters.masses[SINKS]
-    # Each distance, and each sum of one and a potential, is rounded.
-    cdef double rounding = self.problem.space.reach * mass + 4 * self.upper
-    rounding *= DBL_EPSILON
     cdef double gap = self.upper - self.lower
     cdef bint is_close = gap <= allowed_gap(self, self.lower)
     cdef bint is_spent = self.n_iter >= self.problem.max_iter
-    cdef bint is_exact = gap <= 2 * rounding + 4 * EXACT_SLACK * self.upper
-    outcome.lower = total(self, max(self.lower - rounding, 0))
-    outcome.upper = total(self, self.upper + rounding)
+    cdef bint is_exact = gap <= 4 * (
+        DBL_EPSILON * self.problem.space.reach * mass / 2 + EXACT_SLACK * self.upper
+    )
+    cdef double hidden = hidden_by_rounding(self, mass)
+    outcome.lower = max(total(self, self.lower) - hidden, 0)
+    outcome.upper = total(self, self.upper) + hidden
     outcome.value = total(self, self.upper if is_exact else self.upper - gap / 2)
     if outcome.lower > limit:
         outcome.value = INFINITY
@@ -230,6 +232,17 @@ cdef bint conclude(
     if not (is_close or is_exact):
         outcome.error = (outcome.upper - outcome.lower) / (2 * outcome.lower)
     return is_finest or is_close or is_spent
+
+
+cdef double hidden_by_rounding(Solver self, double mass) noexcept nogil:
+    """Bound what rounding can have done to either bound, in the caller's units."""
+    cdef double reach = self.problem.space.reach
+    # Coordinates are below 2 and potentials below `reach`, and each is rounded.
+    cdef double hidden = DBL_EPSILON * (2 + reach) * mass
+    hidden = ldexp(hidden + reach * self.clusters.misplaced, self.clusters.exponent)
+    if self.problem.space.penalty == INFINITY:
+        hidden += 2 * DBL_EPSILON * reach  # from the scaling to unit mass
+    return hidden * self.problem.unit + 4 * DBL_EPSILON * total(self, self.upper)
 
 
 cdef inline double total(Solver self, double cost) noexcept nogil:
