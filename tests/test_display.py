@@ -289,3 +289,31 @@ def test_only_drawing_needs_matplotlib():
         [sys.executable, "-Pc", script], capture_output=True, text=True
     )
     assert "ImportError: TransportDisplay needs matplotlib" in run.stderr
+
+
+@pytest.mark.parametrize("penalty", [None, 3])
+def test_straight_arrows_follow_the_plan(penalty):
+    u, v = np.zeros((2, 6, 9))
+    u[1, 1] = v[4, 5] = 1
+    grid = Grid(u.shape, cost="euclidean")
+    display = TransportDisplay.from_histograms(u, v, grid=grid, mass_penalty=penalty)
+    assert_allclose(display.displacement, u[..., None] * [3, 4])
+    with pytest.raises(ValueError, match="positive epsilon"):
+        TransportDisplay.from_histograms(u, v, grid=grid, epsilon=1)
+
+
+def test_a_globe_has_north_on_top_and_arrows_across_the_date_line():
+    grid = Grid.on_sphere([-90, -30, 30, 90], np.arange(-180, 180, 30))
+    u, v = np.zeros((2, *grid.shape))
+    u[1, -1] = v[2, 1] = 1
+    display = TransportDisplay.from_histograms(u, v, grid=grid)
+    assert_allclose(display.displacement[1, -1], [60, 60])
+    assert sorted(display.quiver_.X) == [-210, 150]
+    assert display.ax_.get_ylim() == (-90, 90)
+
+
+def test_a_parallel_shows_the_plan_of_its_great_circles():
+    grid = Grid.on_sphere([60], [0, 90, 170, 350])
+    display = TransportDisplay.from_histograms([2, 1, 1, 0], [1, 2, 0, 1], grid=grid)
+    expected = [[1, 0, 0, 1], [0, 1, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0]]
+    assert_allclose(4 * display.plan, expected, atol=1e-12)

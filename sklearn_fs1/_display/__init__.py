@@ -11,20 +11,23 @@ from .._input._histograms import check_no_overflow, check_pair
 from .._input._options import Epsilon, check_real, resolve_options
 from .._solve import w1_solve
 from . import _line, _plane
-from ._streams import flow_displacement
 from ._style import cell_edges, explain_marks
 from ._summaries import (
     block_bounds,
     block_plan,
+    blocks_of_plan,
     clean_difference,
     moved_mass,
     picture_epsilon,
+    plan_displacement,
     split_signs,
     surplus_displacement,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PICTURE_TOL = 1e-3
 
 
 class TransportDisplay:
@@ -134,8 +137,9 @@ class TransportDisplay:
             Entropic regularisation, in units of distance. In one dimension, 0 and
             "auto" give the exact plan that keeps the mass in order. In two, "auto" is
             that of :func:`w1_distance`, or 1/500 of the grid's shorter side if that is
-            more: a picture shows nothing finer. 0 follows an exact flow, which may be
-            any of the many that the L1 cost leaves equally good.
+            more: a picture shows nothing finer. 0 follows an exact plan, which may be
+            any of the many that the L1 cost leaves equally good. Straight lines and
+            great circles take no blur: "auto" is a plan within 0.1% of the cheapest.
         marginal_tol : float, default=1e-3
             As in :func:`sinkhorn`.
         max_iter : int, default=10_000
@@ -164,26 +168,33 @@ class TransportDisplay:
         u, v, grid = check_pair(u, v, grid, mass_penalty is None)
         is_line = len(_drawn_axes(grid)) == 1
         tol = check_real(marginal_tol, "marginal_tol", allow_zero=True)
-        options = resolve_options(grid, epsilon, True, 0, max_iter, mass_penalty)
+        options = resolve_options(
+            grid, epsilon, True, _PICTURE_TOL, max_iter, mass_penalty
+        )
         check_no_overflow(options, u, v)
         solver_kw: dict[str, Any] = {"marginal_tol": tol, "max_iter": max_iter}
 
-        created, follows_flow = None, options.epsilon == 0 and not is_line
-        if follows_flow or mass_penalty is not None:
-            # Exact, since the slack of a tolerance would be drawn as mass that moves.
+        created, is_straight = None, options.route == "straight"
+        follows_plan = is_straight or (options.epsilon == 0 and not is_line)
+        if follows_plan or mass_penalty is not None:
+            # The slack of a tolerance in a flow would be drawn as mass that moves.
+            tol = options.tol if is_straight else 0
             solved = w1_solve(
-                u, v, grid=grid, tol=0, max_iter=max_iter, mass_penalty=mass_penalty
+                u, v, grid=grid, tol=tol, max_iter=max_iter, mass_penalty=mass_penalty
             )
             created = None if mass_penalty is None else solved.created
         display = cls(u, v, grid=grid, created=created)
         moved = moved_mass(display.u, display.v, created)
 
-        if is_line:
+        if is_line and follows_plan:
+            shared = np.minimum(u, v) if created is None else np.zeros_like(u)
+            display.plan = blocks_of_plan(solved.plan, shared)
+        elif is_line:
             sides = (u, v) if created is None else split_signs(moved.ravel())
             line = _drawn_grid(grid)
             display.plan = block_plan(*sides, line, options.epsilon, **solver_kw)
-        elif follows_flow:
-            display.displacement = flow_displacement(solved.flow, moved, grid)
+        elif follows_plan:
+            display.displacement = plan_displacement(solved.plan, moved, grid)
         else:
             blur = picture_epsilon(grid) if options.auto else options.epsilon
             display.displacement = surplus_displacement(moved, grid, blur, **solver_kw)
@@ -199,7 +210,8 @@ class TransportDisplay:
         """Draw the picture, with every cell at its coordinates.
 
         In two dimensions the first axis is vertical with its first row on top, as in
-        an image. ``ax_.invert_yaxis()`` turns that over.
+        an image. ``ax_.invert_yaxis()`` turns that over. A sphere is drawn in degrees,
+        with north on top.
 
         Parameters
         ----------
@@ -246,6 +258,8 @@ class TransportDisplay:
             self.quiver_ = _plane.draw_arrows(ax, grid, moved, moves, quiver_kw or {})
             if created is not None:
                 self.unmatched_ = _plane.draw_unmatched(ax, grid, difference, created)
+            if self.grid.radius:
+                _plane.frame_as_map(ax)
         if created is not None:
             explain_marks(ax, is_line)
         return self

@@ -34,6 +34,14 @@ def draw_difference(
     return mesh
 
 
+def frame_as_map(ax: "Axes") -> None:
+    """Put north on top, and keep shapes true at the middle latitude."""
+    south, north = np.clip(sorted(ax.get_ylim()), -90, 90)
+    ax.set(ylim=(south, north), xlabel="Longitude", ylabel="Latitude")
+    if ax.get_aspect() != "auto":
+        ax.set_aspect(1 / np.cos(np.radians((south + north) / 2)))
+
+
 def draw_arrows(
     ax: "Axes",
     plane: Grid,

@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from .._geometry import cell_steps
 from .._grid import FloatArray, Grid, IndexArray
 from .._input._options import auto_epsilon
 from .._sinkhorn import sinkhorn
@@ -43,11 +45,29 @@ def _ordered_plan(
     U, V = (np.r_[0, np.cumsum(mass)][bounds] for mass in (u, v))
     turns = np.zeros(1)
     if grid.periods[0]:
-        across_seam = w1_solve(u, v, grid=grid).flow[0][-1]
-        turns = U[-1] * (across_seam + np.arange(-1, 2))
+        (flow,) = w1_solve(u, v, grid=grid).flow or ()
+        turns = U[-1] * (flow[-1] + np.arange(-1, 2))
     tops = np.minimum.outer(np.add.outer(turns, U[1:]), V[1:])
     bottoms = np.maximum.outer(np.add.outer(turns, U[:-1]), V[:-1])
     return np.maximum(tops - bottoms, 0).sum(axis=0)
+
+
+def blocks_of_plan(plan: sparse.csr_array, shared: FloatArray) -> FloatArray:
+    """Sum a plan, and the mass that stays in each cell, over the blocks of a line."""
+    bounds, moves = block_bounds(len(shared), _MOST_PLAN_BLOCKS), plan.tocoo()
+    blocks = np.diag(block_sums(shared, bounds))
+    np.add.at(blocks, (moves.row // bounds[1], moves.col // bounds[1]), moves.data)
+    return blocks
+
+
+def plan_displacement(
+    plan: sparse.csr_array, moved: FloatArray, grid: Grid
+) -> FloatArray:
+    """Return a plan's mean moves from the cells where `moved` is positive."""
+    moves, sums = plan.tocoo(), np.zeros((grid.n_cells, grid.ndim))
+    shares = moves.data / plan.sum(axis=1)[moves.row]
+    np.add.at(sums, moves.row, shares[:, None] * cell_steps(grid, moves.row, moves.col))
+    return (sums * (moved.reshape(-1, 1) > 0)).reshape(*grid.shape, grid.ndim)
 
 
 def surplus_displacement(

@@ -58,7 +58,7 @@ def straight_pairs(
     if len(rows):
         team = _team(options, len(rows), n_threads, cancel)
         team.solve(X, Y, rows, cols, limits, outcomes, potentials)
-    return outcomes, np.count_nonzero(outcomes[:, ERROR])
+    return outcomes, int(np.count_nonzero(outcomes[:, ERROR]))
 
 
 def straight_proof(
