@@ -10,10 +10,6 @@ from ._grid import GridLike
 from ._input._histograms import check_no_overflow, check_pair
 from ._input._options import Epsilon, resolve_options
 
-# What rounding can hide: a share of each mass, and of the sums that make the bounds.
-_MASS_ROUNDING = 5e-16
-_SUM_ROUNDING = 1e-13
-
 
 class W1Bounds(NamedTuple):
     """The result of :func:`w1_bounds`.
@@ -26,8 +22,9 @@ class W1Bounds(NamedTuple):
     Examples
     --------
     >>> from sklearn_fs1 import w1_bounds
-    >>> w1_bounds([1, 0], [0, 1])
-    W1Bounds(lower=1.0, upper=1.0)
+    >>> bounds = w1_bounds([1, 0], [0, 1])
+    >>> round(bounds.lower, 12), round(bounds.upper, 12)
+    (1.0, 1.0)
     """
 
     lower: float
@@ -46,9 +43,9 @@ def w1_bounds(
 ) -> W1Bounds:
     """Bracket the exact Wasserstein-1 distance between two histograms.
 
-    These are the bounds of :func:`w1_solve`, widened by what rounding could hide. They
-    hold whether or not the solver converged, so there is no ``ConvergenceWarning``: a
-    wide bracket shows it. On one axis both are the exact value.
+    These are the bounds of :func:`w1_solve`, which allow for all rounding. They hold
+    whether or not the solver converged, so there is no ``ConvergenceWarning``: a wide
+    bracket shows it. On one axis only rounding keeps them apart.
 
     Parameters
     ----------
@@ -77,12 +74,4 @@ def w1_bounds(
     options = resolve_options(grid, epsilon, True, tol, max_iter, mass_penalty)
     check_no_overflow(options, u, v)
     found, _ = certify(u, v, options, thread_count())
-    if max(grid.shape) == grid.n_cells or (u == v).all():
-        return W1Bounds(found.lower, found.upper)
-
-    if options.mass_penalty is None:
-        hidden = 2 * sum(float(gaps.sum()) for gaps in grid.gaps)
-    else:
-        hidden = options.mass_penalty * float(abs(u - v).sum())
-    margin = _MASS_ROUNDING * hidden + _SUM_ROUNDING * found.upper
-    return W1Bounds(max(found.lower - margin, 0.0), found.upper + margin)
+    return W1Bounds(found.lower, found.upper)

@@ -1,29 +1,19 @@
 from threading import Event
 
-import numpy as np
-from numpy.typing import NDArray
+from .._engine._line import Entries, Line
+from .._grid import FloatArray, IndexArray
 
-def cumulate(
-    X: NDArray[np.float64],
-    gaps: NDArray[np.float64],
-    n_threads: int,
-    portable: bool = False,
-) -> NDArray[np.float64]: ...
-def fill_matrix(
-    F: NDArray[np.float64],
-    G: NDArray[np.float64],
-    out: NDArray[np.float64],
-    symmetric: bool,
-    n_threads: int,
-    cancel: Event | None,
-) -> None: ...
-def fill_pairs(
-    X: NDArray[np.float64],
-    Y: NDArray[np.float64],
-    rows: NDArray[np.intp],
-    cols: NDArray[np.intp],
-    gaps: NDArray[np.float64],
-    out: NDArray[np.float64],
-    n_threads: int,
-    cancel: Event | None,
-) -> None: ...
+class LineSolver:
+    bounds: dict[str, float]
+
+    def __init__(self, X: Entries, Y: Entries | None, line: Line) -> None: ...
+    def solve(
+        self,
+        rows: IndexArray | None,
+        cols: IndexArray | None,
+        out: FloatArray,
+        n_threads: int,
+        cancel: Event | None,
+        potentials: FloatArray | None = None,
+        flows: FloatArray | None = None,
+    ) -> None: ...

@@ -3,7 +3,6 @@ core = 'sklearn_fs1/_core'
 py.install_sources(
   '__init__.py',
   '_line.pyi',
-  '_line_flow.pyi',
   '_kmedoids.pyi',
   '_machine.pyi',
   '_masses.pyi',
@@ -46,17 +45,6 @@ foreach name : ['_interrupt', '_memory']
   )
 endforeach
 
-# Scalar code. The vector width only lets it include the header that Ctrl-C needs.
-py.extension_module(
-  '_line_flow',
-  '_line_flow.pyx',
-  c_args: ['-DFS1_VECTOR_BYTES=16'],
-  cython_args: shared,
-  dependencies: openmp,
-  install: true,
-  subdir: core,
-)
-
 # The vector loops are built once per instruction set. Nothing wider than the baseline
 # is imported before `_machine` has asked the CPU.
 instruction_sets = {'baseline': ['-DFS1_VECTOR_BYTES=16']}
@@ -80,8 +68,9 @@ foreach simd, simd_flags : instruction_sets
   py.extension_module(
     '_line_' + simd,
     line_c,
-    c_args: simd_flags + ['-O3', '-DPyInit__line=PyInit__line_' + simd],
-    dependencies: openmp,
+    # Fused products would round a pair alone differently from several at once.
+    c_args: [simd_flags, '-O3', '-ffp-contract=off', '-DPyInit__line=PyInit__line_' + simd],
+    include_directories: '.',
     install: true,
     subdir: core,
   )

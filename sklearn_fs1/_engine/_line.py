@@ -1,25 +1,50 @@
-"""The exact route on one axis.
+"""The exact route on one axis: rows and grids as the compiled solver takes them."""
 
-Dense rows on an open axis without a penalty have a closed form that runs on vectors.
-So have sparse ones that are well filled. All else is solved a pair at a time.
-"""
-
-import itertools
 import math
+import sys
 from threading import Event
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._core._line_flow import LineSolver
-from .._grid import FloatArray, Grid, IndexArray
+from .._grid import FloatArray, Grid, IndexArray, even_spacing, extents
 from .._input._histograms import Rows
 from .._input._options import SolverOptions
+from ._cache import cached, grid_bytes
 from ._instruction_set import line_module
 
 # In a matrix, a stored entry costs about as much as this many cells on vectors.
 _CELLS_PER_ENTRY = 32
+_MOST_LANES = 8
+# Cells this close to even places, relative to the extent, differ by rounding alone.
+_EVEN_TO = 2 * sys.float_info.epsilon
+
+
+class Line(NamedTuple):
+    """An axis and a penalty; see `Chain` in the compiled module."""
+
+    n: int
+    gaps: FloatArray
+    period: float
+    penalty: float
+    reach: float
+    is_vast: bool
+
+
+class Entries(NamedTuple):
+    """Rows in flat arrays. All but `data` describe sparse rows only."""
+
+    n_rows: int
+    longest: int
+    least_filled: int  # rows with so many entries are solved from cumulative sums
+    data: FloatArray
+    starts: IndexArray | None = None
+    cells: IndexArray | None = None
+    places: FloatArray | None = None  # rising; on an even axis the cells serve
+    unit: float = 1.0  # of the places
+    first_place: float = 0.0
 
 
 def long_axis(grid: Grid) -> int:
@@ -35,7 +60,9 @@ def is_plain(options: SolverOptions) -> bool:
 
 def runs_on_vectors(X: Rows, Y: Rows, options: SolverOptions) -> bool:
     """Tell whether the distances between these rows take the fastest path."""
-    return is_plain(options) and bool(_is_filled(X).all() and _is_filled(Y).all())
+    return is_plain(options) and all(
+        isinstance(each, np.ndarray) or _is_filled(each).all() for each in (X, Y)
+    )
 
 
 def row_width(X: Rows) -> int:
@@ -58,6 +85,18 @@ def select(X: Rows, rows: IndexArray) -> tuple[Rows, IndexArray]:
     return X[needed], renumbered
 
 
+def line_solver(X: Rows, Y: Rows | None, options: SolverOptions) -> Any:
+    """Return a compiled solver that reads these rows; None stands for X."""
+    X, others = alike(X, X if Y is None else Y)
+    first = _entries(X, options)
+    second = first if Y is None else _entries(others, options)
+    needs_gaps = first.starts is None or (
+        min(first.longest, second.longest) >= first.least_filled
+    )
+    line = _describe(options.grid, options.mass_penalty or math.inf, needs_gaps)
+    return line_module().LineSolver(first, None if Y is None else second, line)
+
+
 def line_pairs(
     X: Rows,
     Y: Rows,
@@ -68,24 +107,8 @@ def line_pairs(
     cancel: Event | None,
 ) -> FloatArray:
     """Return the distances from X[rows] to Y[cols]."""
-    X, Y = alike(X, Y)
     values = np.empty(len(rows))
-    if is_plain(options) and isinstance(X, np.ndarray):
-        gaps = options.grid.gaps[long_axis(options.grid)]
-        line_module().fill_pairs(X, Y, rows, cols, gaps, values, n_threads, cancel)
-        return values
-
-    filled = np.zeros(len(rows), bool)
-    if is_plain(options):
-        filled = _is_filled(X)[rows] & _is_filled(Y)[cols]
-    if filled.any():
-        (X_rows, i), (Y_rows, j) = select(X, rows[filled]), select(Y, cols[filled])
-        dense = X_rows.toarray(), Y_rows.toarray()
-        values[filled] = line_pairs(*dense, i, j, options, n_threads, cancel)
-    rest = values[~filled]
-    solver = _solver(X, Y, options, n_threads, cancel)
-    solver.fill_pairs(rows[~filled], cols[~filled], rest)
-    values[~filled] = rest
+    line_solver(X, Y, options).solve(rows, cols, values, n_threads, cancel)
     return values
 
 
@@ -97,45 +120,9 @@ def line_block(
     cancel: Event | None,
 ) -> FloatArray:
     """Return the distances from all of X to all of Y; None stands for X."""
-    X, others = alike(X, X if Y is None else Y)
-    matrix = np.empty((X.shape[0], others.shape[0]))
-    filled = _is_filled(X), _is_filled(others)
-    if not (is_plain(options) and filled[0].any() and filled[1].any()):
-        _solver(X, others, options, n_threads, cancel).fill_matrix(matrix, Y is None)
-    elif filled[0].all() and filled[1].all():
-        gaps = options.grid.gaps[long_axis(options.grid)]
-        F = line_module().cumulate(_dense(X), gaps, n_threads)
-        G = F if Y is None else line_module().cumulate(_dense(others), gaps, n_threads)
-        line_module().fill_matrix(F, G, matrix, Y is None, n_threads, cancel)
-    else:  # Each pair's own rows choose its path, so that its company does not matter.
-        groups = [(np.flatnonzero(each), np.flatnonzero(~each)) for each in filled]
-        for rows, cols in itertools.product(*groups):
-            part = None if Y is None and np.array_equal(rows, cols) else others[cols]
-            block = line_block(X[rows], part, options, n_threads, cancel)
-            matrix[np.ix_(rows, cols)] = block
+    matrix = np.empty((X.shape[0], (X if Y is None else Y).shape[0]))
+    line_solver(X, Y, options).solve(None, None, matrix.ravel(), n_threads, cancel)
     return matrix
-
-
-class LineReferences:
-    """Dense rows on a line, made ready for the distances from many others."""
-
-    def __init__(self, Y: FloatArray, options: SolverOptions) -> None:
-        self._options, self._n_rows = options, len(Y)
-        self._ready = self._cumulate(Y) if is_plain(options) else Y
-
-    def distances_from(
-        self, X: FloatArray, n_threads: int, cancel: Event | None
-    ) -> FloatArray:
-        """Return the distances from all of X to these rows."""
-        if not is_plain(self._options):
-            return line_block(X, self._ready, self._options, n_threads, cancel)
-        F, matrix = self._cumulate(X), np.empty((len(X), self._n_rows))
-        line_module().fill_matrix(F, self._ready, matrix, False, n_threads, cancel)
-        return matrix
-
-    def _cumulate(self, X: FloatArray) -> FloatArray:
-        grid = self._options.grid
-        return line_module().cumulate(X, grid.gaps[long_axis(grid)], 1, portable=True)
 
 
 def line_potentials(
@@ -149,39 +136,73 @@ def line_potentials(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the distances from X[rows] to Y[cols], and each pair's potential."""
     values, potentials = np.empty(len(rows)), np.empty((len(rows), X.shape[1]))
-    _solver(X, Y, options, n_threads, cancel).fill_pairs(rows, cols, values, potentials)
+    line_solver(X, Y, options).solve(rows, cols, values, n_threads, cancel, potentials)
     return values, potentials
+
+
+def line_proof(
+    u: FloatArray, v: FloatArray, options: SolverOptions
+) -> tuple[float, float, float, FloatArray, FloatArray, FloatArray]:
+    """Return the distance, its bounds, and their potential, flow and mass created.
+
+    The flow has one row, whose entry i leads from cell i to the next, the last across
+    the seam. What leaves each cell is `u - v + created`.
+    """
+    value, first = np.empty(1), np.zeros(1, np.intp)
+    potentials, flows = np.empty((1, len(u))), np.empty((2, len(u)))
+    solver = line_solver(u[None], v[None], options)
+    solver.solve(first, first, value, 1, None, potentials, flows)
+    lower, upper = solver.bounds["lower"], solver.bounds["upper"]
+    return value.item(), lower, upper, potentials[0], flows[:1], flows[1]
 
 
 def line_certificate(
     u: FloatArray, v: FloatArray, options: SolverOptions
 ) -> tuple[float, FloatArray, FloatArray, FloatArray]:
-    """Return the distance, and an optimal potential, flow and mass created.
-
-    `flow[i]` leads from cell i to the next, the last entry across the seam. What leaves
-    each cell is `u - v + created`.
-    """
-    value, first = np.empty(1), np.zeros(1, np.intp)
-    potential, flow, created = (np.empty((1, len(u))) for _ in range(3))
-    solver = _solver(u[None], v[None], options, 1, None)
-    solver.fill_pairs(first, first, value, potential, flow, created)
-    return value.item(), potential[0], flow[0], created[0]
+    """Do as `line_proof`, without the bounds."""
+    value, _, _, potential, flows, created = line_proof(u, v, options)
+    return value, potential, flows[0], created
 
 
-def _is_filled(X: Rows) -> NDArray[np.bool_]:
-    if isinstance(X, np.ndarray):
-        return np.ones(len(X), bool)
+def _is_filled(X: sparse.csr_array) -> NDArray[np.bool_]:
     return np.diff(X.indptr) >= X.shape[1] / _CELLS_PER_ENTRY
 
 
-def _dense(X: Rows) -> FloatArray:
-    return X if isinstance(X, np.ndarray) else X.toarray()
+def _entries(X: Rows, options: SolverOptions) -> Entries:
+    (n_rows, n_cells), grid = X.shape, options.grid
+    least = sys.maxsize if options.mass_penalty else -(-n_cells // _CELLS_PER_ENTRY)
+    if isinstance(X, np.ndarray):
+        return Entries(n_rows, n_cells, least, X.ravel())
+    starts, cells = (np.ascontiguousarray(a, np.intp) for a in (X.indptr, X.indices))
+    longest, data = int(np.diff(starts).max(initial=0)), np.ascontiguousarray(X.data)
+    entries = Entries(n_rows, longest, least, data, starts, cells)
+    if spacing := even_spacing(grid, long_axis(grid)):
+        return entries._replace(unit=spacing)
+    # Looked up once here, since each pair would miss the cache.
+    coords = grid.coords[long_axis(grid)]
+    sign = 1 if coords[0] < coords[-1] else -1
+    return entries._replace(places=sign * coords[cells], first_place=sign * coords[0])
 
 
-def _solver(
-    X: Rows, Y: Rows, options: SolverOptions, n_threads: int, cancel: Event | None
-) -> LineSolver:
-    grid, axis = options.grid, long_axis(options.grid)
-    gaps = grid.gaps[axis] if isinstance(X, np.ndarray) else np.empty(0)
-    line = grid.coords[axis], gaps, grid.closing_gaps[axis]
-    return LineSolver(X, Y, *line, options.mass_penalty or math.inf, n_threads, cancel)
+@cached(lambda line, grid, *_: line.gaps.nbytes + grid_bytes(grid))
+def _describe(grid: Grid, penalty: float, needs_gaps: bool) -> Line:
+    n, axis = grid.n_cells, long_axis(grid)
+    period = (n > 1 and grid.periods[axis]) or math.inf
+    is_vast = extents(grid)[axis] < penalty < math.inf
+    gaps, reach = np.zeros(n + -n % _MOST_LANES if needs_gaps else 1), 0.0
+    if needs_gaps:
+        spacing = even_spacing(grid, axis)
+        gaps[: n - 1] = spacing or grid.gaps[axis]
+        if period < math.inf:
+            gaps[n - 1] = grid.closing_gaps[axis]
+        elif penalty < math.inf and (spacing := spacing or _near_spacing(grid, axis)):
+            reach = int(min(2 * penalty / spacing, n)) + 0.5
+    return Line(n, gaps, period, penalty, reach, is_vast)
+
+
+def _near_spacing(grid: Grid, axis: int) -> float | None:
+    """Return the spacing of an axis that is even but for rounding, as bins' centres."""
+    offsets = abs(grid.coords[axis] - grid.coords[axis][0])
+    even, spacing = np.linspace(0, offsets[-1], len(offsets), retstep=True)
+    is_even = offsets[-1] > 0 and abs(offsets - even).max() <= _EVEN_TO * offsets[-1]
+    return float(spacing) if is_even else None

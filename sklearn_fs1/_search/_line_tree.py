@@ -5,18 +5,21 @@ give a lower bound. They sort the references into the leaves of a k-d tree, whos
 rule out most leaves for a group of similar queries.
 """
 
+import sys
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._engine._blocks import PairSolver
-from .._engine._line import row_width
-from .._grid import FloatArray, IndexArray
+from .._engine._line import long_axis, row_width
+from .._grid import FloatArray, IndexArray, even_spacing
 from .._input._histograms import Rows
 from .._input._options import SolverOptions
 from ._lower_bounds import ROUNDING_PER_EXTENT
 from ._matches import Matches
-from ._projections import long_axes, project, share_out, some_knots
+from ._projections import project, share_out
 
 _N_KNOTS = 9
 _LEAF_SIZE = 64
@@ -24,18 +27,16 @@ _FIRST_LEAVES = 4
 # What is in hand at a time.
 _MAX_PAIRS = 2**18
 _MAX_CELLS = 2**22
+_MAX_ENTRIES = 2**16
 
 
 class LineTree:
     """An index of references on a plain line."""
 
     def __init__(self, references: Rows, options: SolverOptions) -> None:
-        self.references = references
-        ((offsets, _),) = long_axes(options.grid) or [(np.arange(1.0), None)]
-        knots = some_knots(offsets, _N_KNOTS)
-        self._shares = share_out(offsets, knots, None)
-        self._gaps = np.diff(knots, append=knots[-1])
-        self._rounding = ROUNDING_PER_EXTENT * knots[-1]
+        self.references, self._grid = references, options.grid
+        cells = np.linspace(0, options.grid.n_cells - 1, _N_KNOTS)
+        self._knots = np.unique(self._offsets(cells.round().astype(np.intp)))
 
         points = self._locate(references)
         self._leaves = list(_split(points, np.arange(len(points)), _LEAF_SIZE))
@@ -68,8 +69,11 @@ class LineTree:
             return
 
         points = self._locate(queries)
+        n_terms = _longest(queries) + _longest(self.references)  # in a plain sum
+        share = ROUNDING_PER_EXTENT + n_terms * sys.float_info.epsilon
+        rounding = share * self._knots[-1]
         for group in _split(points, everyone, _LEAF_SIZE):
-            self._search_group(solver, queries, group, points[group], matches)
+            self._search_group(solver, queries, group, points[group], rounding, matches)
             advance(len(group))
 
     def _search_group(
@@ -78,9 +82,10 @@ class LineTree:
         queries: Rows,
         group: IndexArray,
         points: FloatArray,
+        rounding: float,
         matches: Matches,
     ) -> None:
-        bounds = np.full((len(group), len(self._leaves)), -self._rounding)
+        bounds = np.full((len(group), len(self._leaves)), -rounding)
         for x, lows, highs in zip(points.T, self._lows, self._highs, strict=True):
             bounds += abs(x[:, None] - np.minimum(np.maximum(x[:, None], lows), highs))
 
@@ -102,7 +107,32 @@ class LineTree:
             waiting, n_leaves = waiting[left], 4 * n_leaves
 
     def _locate(self, X: Rows) -> FloatArray:
-        return project(X, self._shares).cumsum(axis=1) * self._gaps
+        if isinstance(X, np.ndarray):
+            masses = project(X, self._shares)
+        else:
+            masses = np.zeros((X.shape[0], len(self._knots)))
+            for start in range(0, X.nnz, _MAX_ENTRIES):
+                part = slice(start, min(start + _MAX_ENTRIES, X.nnz))
+                shares = share_out(self._offsets(X.indices[part]), self._knots, None)
+                starts = X.indptr.clip(part.start, part.stop) - start
+                entries = X.data[part], np.arange(part.stop - start), starts
+                masses += project(sparse.csr_array(entries), shares)
+        return masses.cumsum(axis=1) * np.diff(self._knots, append=self._knots[-1])
+
+    @cached_property
+    def _shares(self) -> sparse.csr_array:
+        offsets = self._offsets(np.arange(self._grid.n_cells))
+        return share_out(offsets, self._knots, None)
+
+    def _offsets(self, cells: IndexArray) -> FloatArray:
+        axis = long_axis(self._grid)
+        if spacing := even_spacing(self._grid, axis):
+            return spacing * cells
+        return abs(self._grid.coords[axis][cells] - self._grid.coords[axis][0])
+
+
+def _longest(X: Rows) -> int:
+    return X.shape[1] if isinstance(X, np.ndarray) else int(np.diff(X.indptr).max())
 
 
 def _split(points: FloatArray, members: IndexArray, size: int) -> Iterator[IndexArray]:

@@ -89,9 +89,9 @@ cdef inline void sift_up(
 
 
 cdef inline double flatten(Heap* heap, double weight, int end) noexcept nogil:
-    """Take `weight` off the slope at one end; return the outermost place left."""
+    """Take `weight` off the slope at one end; return where that ended."""
     cdef Breakpoint* slots = heap.slots
-    while heap.size > 1 and slots[end].weight <= weight:
+    while heap.size > 1 and slots[end].weight < weight:
         weight -= slots[end].weight
         drop_outermost(heap, end)
     if heap.size == 1:
