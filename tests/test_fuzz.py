@@ -294,6 +294,16 @@ def test_any_labels(histograms, time_unit):
 
 
 @fuzz
+@given(st.lists(data, max_size=2) | data, st.sampled_from([None, (3,), (2, 2)]))
+def test_any_sets(sets, grid):
+    for align in fs1.align_samples, fs1.align_histograms:
+        with clear_errors_only():
+            X, found = align(sets, grid=grid, time_unit="D")
+            assert X.shape[1] == found.n_cells
+            assert np.isfinite(X.data if sparse.issparse(X) else X).all()
+
+
+@fuzz
 @given(data, items | st.lists(items, max_size=2))
 def test_any_grid(positions, option):
     for make in [

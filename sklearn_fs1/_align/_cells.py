@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._core._spread import spread
-from .._grid import FloatArray, Grid
+from .._core._spread import add_masses, locate
+from .._grid import FloatArray, Grid, IndexArray
 from .._input._agreement import Line, lines_of
 from .._input._memory import allocate
 from .._input._sparse import index_type, join_rows
 
 Aligned: TypeAlias = FloatArray | sparse.csr_array
+# A cell for each point, and the share of the point's mass that goes to it.
+_Share: TypeAlias = tuple[IndexArray, FloatArray]
 
-_CHUNK = 2**15  # entries converted at a time, which stay in the cache
+_CHUNK = 2**13  # entries converted at a time, which stay in the cache
 _MOST_DENSE_CELLS = 2**16  # on a given grid of one axis
 
 
@@ -34,6 +36,10 @@ class Points(NamedTuple):
         for row in range(0, n_rows, step):
             for point in range(0, n_points, _CHUNK):
                 yield slice(row, min(row + step, n_rows)), slice(point, point + _CHUNK)
+
+    def size_of(self, masses: NDArray[Any]) -> FloatArray:
+        """Sum the magnitudes in each row of a piece, in a unit that cannot overflow."""
+        return abs(np.divide(masses, self.masses.shape[1], dtype=float)).sum(axis=1)
 
 
 def place_in_cells(
@@ -122,10 +128,10 @@ class _Ruler:
 
     def __init__(self, line: Line) -> None:
         self._sign = -1.0 if line.coords[-1] < line.coords[0] else 1.0
-        self._turn = line.turn
-        self.nodes = nodes = self._sign * line.coords
+        self._turn, self._n_cells = line.turn, len(line.coords)
+        self._nodes = nodes = self._sign * line.coords
         if line.period:
-            self.nodes = np.append(nodes, nodes[0] + line.period)
+            self._nodes = np.append(nodes, nodes[0] + line.period)
             self._start, self._reach = nodes[0], (-math.inf, math.inf)
             return
         # Longitudes that do not close the circle part opposite their middle.
@@ -134,14 +140,31 @@ class _Ruler:
         below, above = (0.5 + 1e-9) * gaps  # The outer edges of bins are inside.
         self._reach = float(nodes[0]) - float(below), float(nodes[-1]) + float(above)
 
-    def measure(self, positions: NDArray[Any], out: FloatArray) -> Any:
-        """Write positions as `nodes` counts them, and return which lie outside."""
-        out[:] = positions
-        out *= self._sign
+    def measure(self, positions: NDArray[Any]) -> tuple[list[_Share], NDArray[Any]]:
+        """Return the cells on either side of each position, and which lie outside."""
+        x = np.multiply(positions, self._sign, dtype=np.float64)
         if self._turn:
-            is_away = (out < self._start) | (out >= self._start + self._turn)
-            out[is_away] = self._start + (out[is_away] - self._start) % self._turn
-        return (out < self._reach[0]) | (out > self._reach[1])
+            is_away = (x < self._start) | (x >= self._start + self._turn)
+            x[is_away] = self._start + (x[is_away] - self._start) % self._turn
+        is_outside = (x < self._reach[0]) | (x > self._reach[1])
+        below = np.empty(len(x), np.intp)
+        locate(self._nodes, x, below)
+        sides = [(below, 1 - x), (below + 1, x)] if x.any() else [(below, 1 - x)]
+        for cells, _ in sides:
+            # Across the seam, or past the end, where the share is 0.
+            cells[cells >= self._n_cells] = 0
+        return sides, is_outside
+
+
+def _corners(sides: list[list[_Share]], shape: tuple[int, ...]) -> Iterator[_Share]:
+    """Yield the cells around the points, given their sides along each axis."""
+    if len(sides) == 1:
+        yield from sides[0]
+        return
+    for rows, row_shares in _corners(sides[:-1], shape[:-1]):
+        starts = rows * shape[-1]
+        for cells, shares in sides[-1]:
+            yield starts + cells, row_shares * shares
 
 
 class _Spreader:
@@ -149,22 +172,25 @@ class _Spreader:
 
     def __init__(self, grid: Grid) -> None:
         self._rulers = [_Ruler(line) for line in lines_of(grid)]
-        nodes = [ruler.nodes for ruler in self._rulers]
-        starts = np.cumsum([0, *map(len, nodes)], dtype=np.intp)
-        self._axes = np.concatenate(nodes), starts, np.array(grid.shape, np.intp)
+        self._shape = grid.shape
 
     def add(self, block: Points, out: FloatArray) -> FloatArray:
         """Add the masses to their rows, and return each row's share from outside."""
-        outside, total = np.zeros((2, len(out)))
+        outside = np.zeros(len(out))
         for rows, part in block.chunks():
-            masses = block.masses[rows, part].astype(np.float64, copy=False)
-            points = np.empty((len(self._rulers), masses.shape[1]))
-            is_outside = np.zeros(masses.shape[1], bool)
-            for ruler, x, row in zip(self._rulers, block.columns, points, strict=True):
-                is_outside |= ruler.measure(x[part], row)
-            spread(points, np.require(masses, requirements="A"), *self._axes, out[rows])
-            # Scaled down, so that a total of masses in many cells cannot overflow.
-            sizes = abs(masses) / block.masses.shape[1]
-            outside[rows] += sizes[:, is_outside].sum(axis=1)
-            total[rows] += sizes.sum(axis=1)
-        return np.divide(outside, total, out=outside, where=outside > 0)
+            masses = np.require(block.masses[rows, part], np.float64, "A")
+            sides, is_outside = [], np.zeros(masses.shape[1], bool)
+            for ruler, positions in zip(self._rulers, block.columns, strict=True):
+                found, is_beyond = ruler.measure(positions[part])
+                sides.append(found)
+                is_outside |= is_beyond
+            for cells, shares in _corners(sides, self._shape):
+                add_masses(masses, cells, shares, out[rows])
+            if is_outside.any():
+                outside[rows] += block.size_of(masses[:, is_outside])
+        if not outside.any():
+            return outside
+        totals = np.zeros(len(out))
+        for rows, part in block.chunks():
+            totals[rows] += block.size_of(block.masses[rows, part])
+        return np.divide(outside, totals, out=outside, where=outside > 0)

@@ -183,6 +183,11 @@ def _check_labels(axis: Axis, name: str) -> None:
             "table.set_index(positions)[masses] to align_histograms; give tables of "
             "observations, without their columns of text, to align_samples."
         )
+    if axis.kind == "durations" and np.datetime_data(labels.dtype)[0] in ("Y", "M"):
+        raise ValueError(
+            f"The {name} are months or years, which have no fixed length. Pass their "
+            "number, as with .astype(int)."
+        )
     if axis.order:
         is_known = (axis.ranks() >= 0).all()
     else:  # NaN and NaT propagate, and reductions need no temporary array.

@@ -1,11 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def spread(
-    points: NDArray[np.float64],
+def locate(
+    nodes: NDArray[np.float64], x: NDArray[np.float64], below: NDArray[np.intp]
+) -> None: ...
+def add_masses(
     masses: NDArray[np.float64],
-    nodes: NDArray[np.float64],
-    starts: NDArray[np.intp],
-    shape: NDArray[np.intp],
+    cells: NDArray[np.intp],
+    shares: NDArray[np.float64],
     out: NDArray[np.float64],
 ) -> None: ...

@@ -1,78 +1,44 @@
 """Sharing the mass at points among the cells around them."""
 
-from libc.stdint cimport uint64_t
-
 cdef enum:
-    MOST_LONG_AXES = 32  # as in Grid
+    BATCH = 64  # searches that advance together, so that none waits for its own loads
 
 
-def spread(
-    const double[:, ::1] points,
+def locate(const double[::1] nodes, double[::1] x, Py_ssize_t[::1] below):
+    """Find the last of some rising nodes up to each x; outside them, the nearest.
+
+    Each x is replaced by its share of the way on to the next node.
+    """
+    cdef Py_ssize_t batch, start, stop, p, i, half, length, last = nodes.shape[0] - 1
+    with nogil:
+        for batch in range((x.shape[0] + BATCH - 1) // BATCH):
+            start, stop = batch * BATCH, min((batch + 1) * BATCH, x.shape[0])
+            for p in range(start, stop):
+                below[p] = 0
+            length = last + 1
+            while length > 1:
+                half = length // 2
+                for p in range(start, stop):
+                    i = below[p] + half
+                    below[p] = i if nodes[i] <= x[p] else i - half
+                length -= half
+            for p in range(start, stop):
+                i = below[p]
+                if i < last and x[p] > nodes[i]:
+                    x[p] = (x[p] - nodes[i]) / (nodes[i + 1] - nodes[i])
+                else:
+                    x[p] = 0
+
+
+def add_masses(
     const double[:, :] masses,
-    const double[::1] nodes,
-    const Py_ssize_t[::1] starts,
-    const Py_ssize_t[::1] shape,
+    const Py_ssize_t[::1] cells,
+    const double[::1] shares,
     double[:, ::1] out,
 ):
-    """Add `masses[row, p]`, which lies at `points[:, p]`, to the cells of `out[row]`.
-
-    The cells of axis k are at `nodes[starts[k]:starts[k + 1]]`, which rise. On a circle
-    there is one node more than `shape[k]`: the first cell again, a turn later. A point
-    beyond the nodes goes to the outermost one.
-    """
-    cdef Py_ssize_t steps[MOST_LONG_AXES]  # from the cell below to the one above
-    cdef double shares[MOST_LONG_AXES]  # of the cell above
-    cdef Py_ssize_t p, k, row, below, first, cell, stride, n_shared
-    cdef uint64_t corner
-    cdef double share
+    """Add `shares[p] * masses[row, p]` to `out[row, cells[p]]`."""
+    cdef Py_ssize_t row, p
     with nogil:
-        for p in range(points.shape[1]):
-            first, stride, n_shared = 0, 1, 0
-            for k in range(shape.shape[0] - 1, -1, -1):
-                if shape[k] == 1:
-                    continue
-                below = locate(
-                    &nodes[starts[k]], starts[k + 1] - starts[k], points[k, p], &share
-                )
-                if below == shape[k]:
-                    below = 0
-                if share > 0:
-                    steps[n_shared] = stride * (1 if below + 1 < shape[k] else -below)
-                    shares[n_shared] = share
-                    n_shared += 1
-                first += below * stride
-                stride *= shape[k]
-
-            for corner in range(<uint64_t>1 << n_shared):
-                cell, share = first, 1
-                for k in range(n_shared):
-                    if corner >> k & 1:
-                        cell += steps[k]
-                        share *= shares[k]
-                    else:
-                        share *= 1 - shares[k]
-                for row in range(masses.shape[0]):
-                    out[row, cell] += share * masses[row, p]
-
-
-cdef inline Py_ssize_t locate(
-    const double* nodes, Py_ssize_t n, double x, double* share
-) noexcept nogil:
-    """Return the last node up to x, and give the share of the way on to the next."""
-    cdef Py_ssize_t below, half, length = n - 1
-    share[0] = 0
-    if not x > nodes[0]:
-        return 0
-    if x >= nodes[length]:
-        return length
-
-    # On an even axis this guess is right, but for rounding.
-    below = <Py_ssize_t>((x - nodes[0]) / (nodes[length] - nodes[0]) * length + 1e-9)
-    if below >= length or not nodes[below] <= x < nodes[below + 1]:
-        below = 0
-        while length > 1:
-            half = length // 2
-            below += half * (nodes[below + half] <= x)
-            length -= half
-    share[0] = (x - nodes[below]) / (nodes[below + 1] - nodes[below])
-    return below
+        for row in range(masses.shape[0]):
+            for p in range(masses.shape[1]):
+                out[row, cells[p]] += shares[p] * masses[row, p]

@@ -32,7 +32,7 @@ class Line(NamedTuple):
 def lines_of(grid: Grid) -> list[Line]:
     """Return the axes of a grid."""
     lines = list(map(Line, grid.coords, grid.periods, grid.periods))
-    if getattr(grid, "cost", None) == "great_circle":
+    if grid.cost == "great_circle":
         return [
             lines[0]._replace(angle="lat"),
             lines[1]._replace(turn=360, angle="lon"),
@@ -57,8 +57,11 @@ def doubt_positions(
     if all(axis.is_default and not axis.name for axis in axes):
         return None
     lines = [line for line in lines_of(grid) if len(line.coords) > 1]
-    if len(axes) != len(lines):  # Flat labels can only number the cells.
-        lines, is_given = [Line(np.arange(float(grid.n_cells)))], False
+    # The members of a list that is one histogram label only its last axes.
+    lines = lines[-len(axes) :]
+    if [len(x.labels) for x in axes] != [len(x.coords) for x in lines]:
+        # Flat labels can only number the cells.
+        lines, is_given = [_counting_line(len(x.labels)) for x in axes], False
     with np.errstate(all="ignore"):
         if is_given and _is_transposed(axes, lines, meets_plain):
             return (
@@ -66,8 +69,12 @@ def doubt_positions(
                 "the grid's axes in another order, but were read as they came. "
                 "Transpose it, or pass it to align_histograms with grid=."
             )
+        # A grid that was made from spacings says nothing of its origin.
+        has_origin = any(
+            x.angle or x.coords[0] or not _is_even(x.coords) for x in lines
+        )
         faults = (
-            _find_fault(axis, line, is_given and meets_plain)
+            _find_fault(axis, line, is_given and meets_plain, has_origin)
             for axis, line in zip(axes, lines, strict=True)
         )
         fault = next(filter(None, faults), None)
@@ -81,10 +88,12 @@ def doubt_positions(
 def lists_other_order(axes: Sequence[Axis], grid: Grid) -> bool:
     """Tell whether some labels are the grid's very positions, shuffled."""
     lines = [line for line in lines_of(grid) if len(line.coords) > 1]
-    return any(map(_is_shuffled, axes, lines))
+    return any(map(_is_shuffled, reversed(axes), reversed(lines)))
 
 
-def _find_fault(axis: Axis, line: Line, is_pinned: bool) -> str | None:
+def _find_fault(
+    axis: Axis, line: Line, is_pinned: bool, has_origin: bool
+) -> str | None:
     n = len(axis.labels)
     if axis.holds_names:
         stray = find_stray(axis.labels)
@@ -92,7 +101,7 @@ def _find_fault(axis: Axis, line: Line, is_pinned: bool) -> str | None:
     if axis.period and not line.period:
         return "lie on a circle"
     if axis.order:  # Categories have an order, and leave the gaps to the grid.
-        line, is_pinned = Line(np.arange(float(n))), False
+        line, is_pinned = _counting_line(n), False
     x = _as_numbers(axis)
     if axis.is_default or np.array_equal(x, np.arange(n)) or _follows(axis, x, line):
         return None
@@ -102,8 +111,6 @@ def _find_fault(axis: Axis, line: Line, is_pinned: bool) -> str | None:
     if is_number and (is_pinned or scale is None) and _is_shuffled(axis, line):
         return "are the grid's positions in another order"
     if scale is not None:
-        # A grid that was made from a spacing says nothing of its origin.
-        has_origin = line.coords[0] != 0 or not _is_even(line.coords)
         is_moved = is_number and is_pinned and has_origin
         is_turned = line.angle == "lon" and np.isclose(abs(scale), 1)
         is_other = is_moved or (line.angle and not is_turned)
@@ -113,6 +120,10 @@ def _find_fault(axis: Axis, line: Line, is_pinned: bool) -> str | None:
     if not _is_even(line.coords):
         return "do not follow the grid's gaps"
     return None if axis.is_calendar else "are unevenly spaced"
+
+
+def _counting_line(n: int) -> Line:
+    return Line(np.arange(float(n)))
 
 
 def _as_numbers(axis: Axis) -> FloatArray:

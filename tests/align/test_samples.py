@@ -170,6 +170,22 @@ def test_mass_outside_goes_to_the_edge():
     assert_array_equal(X, [[1, 0, 0], [1, 0, 3]])
 
 
+@pytest.mark.parametrize(
+    ("longitudes", "at", "expected"),
+    [
+        ([170, 180, -170], -175, [0, 0.5, 0.5]),
+        ([170, 180, -170], 526, [1, 0, 0]),
+        ([-170, 180, 170], -185, [0, 0.5, 0.5]),
+        ([0, 120, 240], -30, [0.75, 0, 0.25]),
+        ([0, 180, 360], -45, [0, 0.25, 0.75]),
+    ],
+)
+def test_longitudes_wrap_on_a_sphere(longitudes, at, expected):
+    grid = Grid.on_sphere([10, 20], longitudes)
+    for points in [(20, at)], pd.DataFrame({"Longitude": [at], "Latitude": [20]}):
+        assert_allclose(align_samples([points], grid=grid)[0], [[0, 0, 0, *expected]])
+
+
 def test_a_long_axis_gives_sparse_rows():
     X, _ = align_samples([[0.5], [], [99_999, 7]], grid=(100_000,))
     assert isinstance(X, sparse.csr_array)
@@ -199,6 +215,7 @@ def test_many_points_need_little_memory():
         ([pd.Series([1, None], dtype="Int64")], {}, ValueError, "missing"),
         ([np.ma.masked_equal([1, 2], 2)], {}, ValueError, "Masked"),
         ([[1j]], {}, ValueError, "not positions"),
+        ([np.ones(1, "m8[M]")], {"time_unit": "D"}, ValueError, "no fixed length"),
         ([[2**60]], {}, ValueError, "too large"),
         ([[(-1e308, 0), (0, 0), (1e308, 0)]], {"bins": 2}, ValueError, "overflows"),
         ([TABLE], {}, ValueError, "column 'key'"),

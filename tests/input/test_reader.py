@@ -131,6 +131,12 @@ def test_every_member_of_a_list_is_compared():
         WassersteinTransformer().fit([pd.Series(np.ones(3)), s]).transform([s[::-1]])
 
 
+def test_a_list_of_rows_labels_the_last_axis():
+    image = [pd.Series(U, [1, 2, 10, 11])] * 2
+    assert w1_distance(image, image, grid=Grid.from_coords([0, 5], [1, 2, 10, 11])) == 0
+    warns_once("unevenly", lambda: w1_distance(image, image))
+
+
 def test_a_coordinate_needs_no_index():
     u = xr.DataArray([1, 0, 0], dims="n", coords={"x": ("n", [5, 6, 7])})
     assert aligned([u, u[::-1]]) == 0
@@ -477,3 +483,32 @@ def test_any_container_in_any_order_gives_the_right_value_or_a_message(seed):
             X, found = align_histograms([model, *pair], **options)
             assert found == grid
             assert_array_equal(X[1:], masses.reshape(2, -1))
+
+
+def test_maps_on_a_sphere():
+    coords = {"lat": [0, 30, 60], "lon": [150, -180, -150]}
+    grid = Grid.on_sphere(*coords.values())
+    u, v = (xr.DataArray(np.eye(9)[k].reshape(3, 3), coords) for k in (0, 1))
+    expected = np.radians(30) * grid.radius
+    for pair in (u, v), (u, v.values), (u.assign_coords(lon=u.lon % 360), v.values):
+        assert w1_distance(*pair, grid=grid) == pytest.approx(expected, rel=1e-3)
+    for change in [
+        lambda x: x.T,
+        lambda x: x[::-1],
+        lambda x: x.assign_coords(lon=[0, 10, 20]),
+        lambda x: x.assign_coords(lat=[-60, -30, 0]),
+        lambda x: x.drop_vars(coords).T,
+    ]:
+        with pytest.warns(UserWarning, match="grid"):
+            w1_distance(change(u), change(v), grid=grid)
+    X, found = align_histograms([u.T[::-1], v], grid=grid)
+    assert found is grid
+    assert_array_equal(X, np.eye(9)[:2])
+
+
+@pytest.mark.parametrize("make", [Grid.from_coords, Grid.on_sphere])
+def test_longitudes_may_start_elsewhere(make):
+    grid = make([10, 20], [0, 90, 180, 270])
+    u = xr.DataArray(np.ones((2, 4)), {"lat": [10, 20], "lon": [-180, -90, 0, 90]})
+    assert w1_distance(u, u, grid=grid) == 0
+    warns_once("grid's positions", lambda: w1_distance(u, u.values, grid=grid))
