@@ -36,8 +36,8 @@ _TOL_OF_BLOCKS = 0.8  # of the pair's; the rest is for the short gaps
 class Effort(NamedTuple):
     """How the route divides its work. None of this affects what is proven."""
 
-    start_iterations: int = 2  # of FS-1
-    coarse_steps: int = 6  # of the polish, on each level but the finest
+    start_iterations: int = 1  # of FS-1
+    coarse_steps: int = 5  # of the polish, on each level but the finest
     steps_per_side: float = 3  # of the polish at most, over the root of the cell count
     patience: int = 64  # rounds of the finish without progress, before a cautious one
 

@@ -136,7 +136,7 @@ def test_the_certificate_holds_wherever_the_work_stops(problem, tol, max_iter):
 
 
 @pytest.mark.parametrize("patience", [64, 0])
-@pytest.mark.parametrize("penalty", [None, 2.2])
+@pytest.mark.parametrize("penalty", [None, 7.2])
 @pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: str(grid.shape))
 def test_the_finish_ends_from_a_useless_start(grid, penalty, patience):
     """Without patience, every round is the cautious one that guarantees the end."""

@@ -41,6 +41,7 @@ cdef struct Axis:
     const Py_ssize_t* kept  # the positions on the grid's axis
     const double* gaps  # after each position; the last leads round to the first
     double mean_gap
+    double load  # how much flow it is expected to carry, beside the others
     bint is_periodic
 
 # In the caller's terms, W1 is unit * (W1 of the pair) + offset.

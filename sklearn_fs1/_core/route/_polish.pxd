@@ -9,6 +9,7 @@ cdef enum Verdict:
     UNDECIDED
     PAST_LIMIT  # Only the potential is ready.
     NARROW
+    LOPSIDED  # if it `may_give_up`: the pair should be laid out anew, for its `loads`.
     STALLED  # The finish is the faster way on.
 
 # The fields of `_engine._proven.Effort`.
@@ -24,9 +25,11 @@ cdef class Polish:
         Flow flow  # balanced, but for rounding
         Flow iterate  # not balanced, but only on edges where the potential is steep
         int n_iter
+        const double* loads  # per axis, the size of its flows
 
     cdef Verdict start(
-        self, const Pair* pair, const Goal* goal, const Effort* effort, int n_threads
+        self, const Pair* pair, const Goal* goal, const Effort* effort,
+        bint may_give_up, int n_threads,
     ) noexcept nogil
     cdef Verdict resume(self, const Goal* goal, int n_threads) noexcept nogil
 

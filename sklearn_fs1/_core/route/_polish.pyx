@@ -1,6 +1,7 @@
 """FS-1 starts on a coarse grid, and a multilevel primal-dual method goes on."""
 
 from cython.parallel cimport parallel, threadid
+from libc.float cimport DBL_MIN
 from libc.math cimport (
     INFINITY,
     M_PI,
@@ -43,6 +44,9 @@ from ._pair cimport MOST_AXES, Axis, padded_gap
 from ._wide cimport WIDE_LANES, lane_total, store_narrowed, wide
 
 cdef extern from "polish/_extras.h" nogil:
+    enum:
+        LANE_BITS, N_LANE_MODES
+
     vec truncated(vec a)
     vec only(mask where, vec a)
     void reread_from_memory()
@@ -82,12 +86,13 @@ cdef class Polish:
         memset(self.state, 0, sizeof(State))
 
     cdef Verdict start(
-        self, const Pair* pair, const Goal* goal, const Effort* effort, int n_threads
+        self, const Pair* pair, const Goal* goal, const Effort* effort,
+        bint may_give_up, int n_threads,
     ) noexcept nogil:
         """Work on a new pair until there is a verdict, or `interrupt` is raised."""
         cdef Workspace* ws = &(<State*>self.state).ws
         cdef int i, n_halvings, n_levels = 1
-        ws.pair = pair
+        ws.pair, ws.may_give_up = pair, may_give_up
         if ws.shape_id != pair.shape_id:
             for i in range(pair.n_axes):
                 frexp(pair.axes[i].length, &n_halvings)
@@ -104,6 +109,7 @@ cdef class Polish:
             if self.interrupt.raised:
                 return UNDECIDED
             tabulate_workspace(ws, pair)
+        self.loads = ws.loads
         self.potential = Potential(ws.heights.cells, 1, False)
         for i in range(pair.n_flows):
             self.flow.cells[i] = ws.repaired[i]

@@ -14,6 +14,15 @@ cdef struct GridAxis:
     Py_ssize_t* offsets
     Py_ssize_t* sources
 
+cdef struct Masses:
+    const double* u
+    const double* v
+    double noise  # relative to u + v, a difference that rounding alone explains
+    double total, net  # the sums of |u - v| and of u - v
+    double error  # half of what rounding can have changed u - v by, at unit mass
+    double surplus_factor, deficit_factor  # scale u - v, and balance it
+    double unit, scaled_total  # `unit` undoes them, and is 0 if nothing moves
+
 
 cdef class Reduction:
     cdef Pair pair
@@ -22,6 +31,7 @@ cdef class Reduction:
     cdef bint reduce(
         self, const double* u, const double* v, double penalty, int n_threads
     ) noexcept nogil
+    cdef bint reorder(self, const double* loads, int n_threads) noexcept nogil
     cdef void export_potential(
         self, const Potential* potential, double* out
     ) noexcept nogil
@@ -36,4 +46,5 @@ cdef class Reduction:
         Py_ssize_t n_grid_cells
         Py_ssize_t origin  # plus its positions' `sources`, a cell's index in a row
         Py_ssize_t* sources[MOST_AXES]
+        Masses masses
         double penalty, potential_shift

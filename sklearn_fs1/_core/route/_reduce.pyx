@@ -34,6 +34,7 @@ include "reduce/_axes.pxi"
 
 cdef enum:
     SHARED_CELLS = 1 << 15  # from here on, threads gain by sharing the load
+    NO_SHAPE = -1  # as the last pair's penalty, makes the next be measured anew
 
 
 cdef class Reduction:
@@ -62,7 +63,7 @@ cdef class Reduction:
             return
         for i in range(grid.n_axes):
             axes[i].gaps, gaps = gaps, gaps + axes[i].length
-            axes[i].reduced = Axis(i, 0, axes[i].kept, axes[i].joined_gaps, 0, False)
+            axes[i].reduced = Axis(i, 0, axes[i].kept, axes[i].joined_gaps, 0, 0, False)
         self.grid, self.n_grid_cells = grid, 1
         for i in range(grid.n_axes - 1, -1, -1):
             axes[i].stride = self.n_grid_cells
@@ -89,12 +90,6 @@ cdef class Reduction:
         if has_new_shape:
             self.penalty = penalty
             measure_pair(pair, self.axes, self.grid, penalty)
-            self.origin = place_cells(pair, self.axes, self.grid.n_axes, self.sources)
-            while self.masses_memory.needs_layout():
-                pair.masses = <double*>self.masses_memory.take(pair.size * 8)
-            if self.interrupt.raised:
-                self.penalty = -1  # so that the next pair tries again
-                return False
 
         cdef double excess = 0
         if pair.penalty == pair.extent:
@@ -110,15 +105,16 @@ cdef class Reduction:
         pair.mass_unit, pair.total_mass = masses.unit, masses.scaled_total
         pair.unit = fabs(pair.mass_unit) * pair.length_unit
 
-        cdef Py_ssize_t step
-        masses.u, masses.v = u + self.origin, v + self.origin
-        if n_threads > 1 and pair.size >= SHARED_CELLS:
-            for step in prange(pair.n_slabs, num_threads=n_threads, schedule="static"):
-                load_slab(pair, &masses, self.sources, step)
-        else:
-            for step in range(pair.n_slabs):
-                load_slab(pair, &masses, self.sources, step)
-        return True
+        self.masses = masses
+        return load(self, has_new_shape, n_threads)
+
+    cdef bint reorder(self, const double* loads, int n_threads) noexcept nogil:
+        """Lay the pair out again, for axes that carry flows of such sizes."""
+        cdef int i
+        for i in range(self.pair.n_axes):
+            self.axes[self.pair.axes[i].grid_axis].reduced.load = loads[i]
+        self.penalty = NO_SHAPE
+        return load(self, True, n_threads)
 
     cdef void export_potential(
         self, const Potential* potential, double* out
@@ -167,3 +163,28 @@ cdef class Reduction:
                         at = after(axis, at)
                         if i != along or at == next_kept(axis, k):
                             break
+
+
+cdef bint load(Reduction reduction, bint has_new_shape, int n_threads) noexcept nogil:
+    """Write the pair's masses, if there is memory for them."""
+    cdef Pair* pair = &reduction.pair
+    cdef Py_ssize_t** sources = reduction.sources
+    if has_new_shape:
+        reduction.origin = place_cells(
+            pair, reduction.axes, reduction.grid.n_axes, sources
+        )
+        while reduction.masses_memory.needs_layout():
+            pair.masses = <double*>reduction.masses_memory.take(pair.size * 8)
+        if reduction.interrupt.raised:
+            reduction.penalty = NO_SHAPE
+            return False
+    cdef Masses masses = reduction.masses
+    cdef Py_ssize_t step
+    masses.u, masses.v = masses.u + reduction.origin, masses.v + reduction.origin
+    if n_threads > 1 and pair.size >= SHARED_CELLS:
+        for step in prange(pair.n_slabs, num_threads=n_threads, schedule="static"):
+            load_slab(pair, &masses, sources, step)
+    else:
+        for step in range(pair.n_slabs):
+            load_slab(pair, &masses, sources, step)
+    return True

@@ -8,22 +8,32 @@ from ._certify cimport Bounds, Certifier, as_distance
 from ._finish cimport Finish
 from ._merge cimport Merger
 from ._pair cimport MOST_AXES, ROUNDOFF, Flow, Goal, Grid, Pair, Potential, is_met
-from ._polish cimport NARROW, PAST_LIMIT, Effort, Polish, Verdict
+from ._polish cimport (
+    LOPSIDED,
+    NARROW,
+    PAST_LIMIT,
+    STALLED,
+    UNDECIDED,
+    Effort,
+    Polish,
+    Verdict,
+)
 from ._reduce cimport Reduction
 
 cdef extern from "Python.h" nogil:
     void* item_of "PyTuple_GET_ITEM"(void* items, Py_ssize_t index)
 
 # The bounds end this many `tol` apart at most. Below 2, they prove a value between.
-cdef double WIDTH_PER_TOL = 1.8
+cdef double WIDTH_PER_TOL = 1.9
 cdef double LEAST_TOL = 1e-13  # below it, a pair is solved exactly
 # An exact solution that is wider has gaps which the finish's integers cannot resolve.
 cdef double WIDEST_EXACT = 1e-9, WIDEST_BELOW_FLOOR = 1e-3
-cdef double NARROWER = 0.8  # the width that a phase gets, to leave room for another
+cdef double NARROWER = 0.8  # from one try of the polish to the next
 cdef double MARGIN = 1e-9  # by which a phase's own sums may differ from the proof's
 
 cdef enum:
-    MOST_RESUMED = 4  # times, a polish whose estimates the proof does not bear out
+    MOST_TRIES = 5  # of a polish whose estimates the proof does not bear out
+    LEAST_REORDERED_CELLS = 1024  # On fewer, starting again costs more than it saves.
     MOST_CELLS_OFTEN_EXACT = 600  # On so few, the lower bound is the best guess.
     CELLS_PER_TURN = 2048  # of the pairs that a thread takes at a time
 
@@ -193,28 +203,37 @@ cdef class Solver:
     cdef void approach(self, Goal goal, Solution* found) noexcept nogil:
         """Polish until the goal is proven, or the finish would get there sooner."""
         cdef const Pair* pair = &self.reduction.pair
-        cdef const Effort* effort = &self.problem.effort
-        cdef Verdict verdict = self.polish.start(pair, &goal, effort, self.n_threads)
-        found.potential, found.bounds.value = &self.polish.potential, 0
-        if verdict == PAST_LIMIT and not self.interrupt.raised:
-            found.flow = NULL
-            if self.certify(&goal, found):
+        cdef bint may_reorder = pair.n_cells >= LEAST_REORDERED_CELLS
+        cdef Verdict verdict = UNDECIDED
+        found.flow, found.potential = NULL, &self.polish.potential
+        found.bounds.value, found.bounds.cost = 0, INFINITY
+        found.n_iter = found.n_rounds = 0
+        while verdict != NARROW and verdict != STALLED:
+            verdict = self.polish.start(
+                pair, &goal, &self.problem.effort, may_reorder, self.n_threads
+            )
+            if self.interrupt.raised:
                 return
-            goal.limit = INFINITY  # and start again, so that no value depends on it
-            verdict = self.polish.start(pair, &goal, effort, self.n_threads)
+            if verdict == LOPSIDED:
+                found.n_iter, may_reorder = self.polish.n_iter, False
+                goal.max_iter -= found.n_iter
+                if not self.reduction.reorder(self.polish.loads, self.n_threads):
+                    return
+            elif verdict == PAST_LIMIT and self.certify(&goal, found):
+                return
+            elif verdict == PAST_LIMIT:
+                goal.limit = INFINITY  # and start again, so that no value depends on it
 
-        found.flow, found.n_iter = &self.polish.flow, self.polish.n_iter
-        found.bounds.cost, found.n_rounds = INFINITY, 0
+        found.flow = &self.polish.flow
         cdef Goal narrower = Goal(goal.width, goal.offset, INFINITY, goal.max_iter)
-        cdef int n_resumed = 0
+        cdef int n_tries = MOST_TRIES
         while goal.width and not self.interrupt.raised:
-            if self.certify(&goal, found) or verdict != NARROW:
+            n_tries -= 1
+            if self.certify(&goal, found) or verdict != NARROW or not n_tries:
                 break
-            if n_resumed == MOST_RESUMED:
-                break
-            narrower.width, n_resumed = NARROWER * narrower.width, n_resumed + 1
+            narrower.width *= NARROWER
             verdict = self.polish.resume(&narrower, self.n_threads)
-            found.n_iter = self.polish.n_iter
+        found.n_iter += self.polish.n_iter
 
     cdef void complete(self, const Goal* goal, Solution* found) noexcept nogil:
         """Go on from the polish, until the pair is exact or meets its goal."""

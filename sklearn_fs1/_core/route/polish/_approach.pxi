@@ -9,12 +9,14 @@ cdef struct Workspace:
     vec* repaired[MOST_AXES + 1]
     vec* bottom_scratch[2]
     double* sums
+    double loads[MOST_AXES]
+    bint may_give_up
     double growth  # of the steps needed, over those on the smallest grids
 
 # How far a pair has come. Each thread of a team keeps its own, equal copy.
 cdef struct Progress:
     double tau, steps  # to make before the next check, on the smallest grids
-    int n_iter, last_iter
+    int n_iter, last_iter, n_checks
     Verdict verdict
 
 
@@ -88,24 +90,27 @@ cdef Progress begin(
     while level > levels.finest:
         n_steps = min(effort.coarse_steps, goal.max_iter - n_iter) * level.is_whole
         if n_steps:
-            tau = choose_tau(team, levels, level, tau)
-            make_steps(team, levels, level, ws.bottom_scratch, tau, n_steps)
+            tau = choose_tau(team, levels, level, tau, COARSE_STEP)
+            make_steps(
+                team, levels, level, ws.bottom_scratch, tau, n_steps, PLAIN_STEPS
+            )
         n_iter += n_steps
         level -= 1
         slabs = claim_slabs(team, level)
         prolong(levels, level, level[1].potential, level.potential, 0, slabs)
         slabs = claim_coarse_slabs(team, level)
         prolong_flows(levels, level, level.mass, 1 / tau, level.flows, slabs)
-    tau = choose_tau(team, levels, level, tau)
+    tau = choose_tau(team, levels, level, tau, EARLY_STEP)
 
     # Half of `max_iter` is kept for the finish.
     n_steps = <int>min(
         (goal.max_iter - n_iter + 1) // 2,
         effort.steps_per_side * (sqrt(ws.pair.size) + LEAST_SIDE),
     )
-    cdef double folds = log(DEFAULT_WIDTH / width_to_reach(ws.pair, goal))
+    cdef double folds = log(USUAL_WIDTH / width_to_reach(ws.pair, goal))
+    cdef double steps = FIRST_STEPS * (1 + folds / FOLDS_PER_FIRST_STEPS)
     cdef Progress at = Progress(
-        tau, FIRST_STEPS * max(1 + folds / 3, 0.25), n_iter, n_iter + n_steps, UNDECIDED
+        tau, max(steps, LEAST_FIRST_STEPS), n_iter, n_iter + n_steps, 0, UNDECIDED
     )
     cdef Lower lower
     if goal.limit < INFINITY:
@@ -121,7 +126,47 @@ cdef double width_to_reach(const Pair* pair, const Goal* goal) noexcept nogil:
     cdef double narrowest = max(
         FINISH_WIDTH / max(pair.size, SMALLEST_GRID), LEAST_WIDTH
     )
-    return goal.width if goal.width > narrowest / 8 else narrowest
+    return goal.width if goal.width > narrowest / FINISH_MARGIN else narrowest
+
+
+cdef bint is_lopsided(const Team* team, Workspace* ws) noexcept nogil:
+    """Tell whether some axis carries far less than another, and write their `loads`.
+
+    With equal steps, the lines along the busy axis would each balance very slowly.
+    """
+    cdef const Level* level = ws.levels.finest
+    cdef double[MOST_AXES] loads
+    cdef double least = INFINITY, most = 0
+    cdef Range cells, bands = claim_bands(team, level)
+    cdef Py_ssize_t band, j
+    cdef vec sizes
+    cdef int i
+    for i in range(ws.pair.n_axes):
+        for band in range(bands.first, bands.last):
+            cells, sizes = cells_of(level, band), splat(0)
+            for j in range(cells.first, cells.last):
+                sizes = sizes + magnitude(level.flows[i][j])
+            sums_of(team, band)[0] = lane_total(sizes)
+        loads[i] = team_total(team, level, 0)
+        least, most = min(least, loads[i]), max(most, loads[i])
+    for i in range(ws.pair.n_axes if team.rank == 0 else 0):
+        ws.loads[i] = max(loads[i] / most, 1 / GREATEST_LOAD)
+    return LOPSIDED_RATIO * least < most < INFINITY
+
+
+cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept nogil:
+    cdef const Levels* levels = &ws.levels
+    cdef Level* level = levels.finest
+    cdef int n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
+    at.n_iter += n_steps
+    if at.n_checks == 0:
+        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps // 2, 0)
+        at.tau = choose_tau(team, levels, level, at.tau, LATE_STEP)
+        n_steps -= n_steps // 2
+    elif at.n_checks == QUICK_CHECKS:
+        at.tau = choose_tau(team, levels, level, at.tau, SLOW_STEP)
+    make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS)
+    at.n_checks += 1
 
 
 cdef Progress approach(
@@ -129,26 +174,31 @@ cdef Progress approach(
 ) noexcept nogil:
     """Step and check, until the estimates give a verdict."""
     cdef const Levels* levels = &ws.levels
-    cdef Level* level = levels.finest
-    cdef double cost, width, wanted = width_to_reach(ws.pair, goal)
+    cdef double cost, size, width, wanted = width_to_reach(ws.pair, goal)
     cdef Lower lower
-    cdef int n_steps
     at.verdict = UNDECIDED
     while at.verdict == UNDECIDED:
-        n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
-        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps)
-        if is_interrupted(team, level):
+        step_to_check(team, ws, &at)
+        if is_interrupted(team, levels.finest):
             return at
-        at.n_iter += n_steps
-        cost = estimate_upper(team, levels, ws.repaired, at.tau)
         lower = estimate_lower(team, levels, &ws.heights)
-        width = (cost - lower.value) / (cost + goal.offset)
-        at.steps = PACE * min(max(log(width / wanted), LEAST_FOLDS), MOST_FOLDS)
         if lower.value > goal.limit:
             at.verdict = PAST_LIMIT
-        elif width <= goal.width:
+            break
+        size = max(lower.value + goal.offset, DBL_MIN)
+        cost = estimate_upper(
+            team, levels, ws.repaired, at.tau, lower.value + wanted * size,
+            SMOOTHING_REACH * wanted * size,
+        )
+        width = (cost - lower.value) / size
+        if width <= goal.width:
             at.verdict = NARROW
         elif not width > wanted or at.n_iter >= at.last_iter:
             at.verdict = STALLED
-    settle_heights(team, level, &ws.heights, &lower)
+        elif ws.may_give_up and at.n_checks == 1 and width > LOPSIDED_WIDTHS * wanted:
+            at.verdict = LOPSIDED if is_lopsided(team, ws) else UNDECIDED
+        at.steps = PACE * LEAST_FOLDS
+        if width > wanted:
+            at.steps = max(PACE * min(log(width / wanted), MOST_FOLDS), at.steps)
+    settle_heights(team, levels.finest, &ws.heights, &lower)
     return at

@@ -1,5 +1,8 @@
 /* Included after `_lanes.h`: more of its operations, and a team's barrier. */
 
+enum { LANE_BITS = LANES == 16 ? 4 : LANES == 8 ? 3 : 2 };
+enum { N_LANE_MODES = LANES < 8 ? LANES : 8 }; /* of the preconditioner */
+
 FS1_INLINE vec truncated(vec a) {
 #ifdef __aarch64__
     return NEON(rnd)(a);

@@ -50,6 +50,7 @@ cdef struct Level:
     vec* gains  # in the preconditioner, of the last level's smooth modes
 
 cdef struct Levels:
+    const Pair* pair
     Level* finest
     Level* bottom
     Level* grounded  # the first whose gaps make moving dearer than the penalty, if any
@@ -91,16 +92,6 @@ cdef inline vec lane_numbers() noexcept nogil:
     for i in range(LANES):
         set_lane(numbers, i, i)
     return numbers
-
-
-cdef inline vec mix_lanes(const vec* x, const real* rows, int stride) noexcept nogil:
-    """Multiply the lanes of a vector in memory by a matrix."""
-    cdef const real* lanes = <const real*>x
-    cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
-    cdef int k
-    for k in range(1, LANES):
-        total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
-    return total
 
 
 cdef inline void copy_ghost(
@@ -170,11 +161,12 @@ cdef inline double width_of(
 
 
 cdef double rate_of(const Axis* axis, const Axis* first) noexcept nogil:
-    """Step further on shorter edges, but so that the first axis is coarsened last."""
-    if axis.mean_gap == first.mean_gap or not axis.mean_gap or not first.mean_gap:
+    """Step further on shorter or busier edges, but coarsen the first axis last."""
+    if not axis.mean_gap or not first.mean_gap:
         return 1
+    cdef double rate = (first.mean_gap * axis.load) / (axis.mean_gap * first.load)
     cdef double least = (<double>axis.length / first.length) ** 2
-    return max(min(first.mean_gap / axis.mean_gap, GREATEST_RATE), least)
+    return 1 if rate == 1 else max(min(rate, GREATEST_RATE), least)
 
 
 cdef double greatest_rate(const Level* level, int n_axes) noexcept nogil:
@@ -197,9 +189,9 @@ cdef bint fits_bottom(const Level* level, int n_axes) noexcept nogil:
 cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     cdef Level* level = levels.finest
     cdef Py_ssize_t length
-    cdef double relative_gap
+    cdef double relative_gap, load
     cdef int axis, n_axes = pair.n_axes
-    levels.n_axes, levels.n_flows = n_axes, pair.n_flows
+    levels.pair, levels.n_axes, levels.n_flows = pair, n_axes, pair.n_flows
     levels.penalty = pair.penalty
     for axis in range(n_axes):
         level.spans[axis].length = pair.axes[axis].length
@@ -210,7 +202,8 @@ cdef void shape_levels(Levels* levels, const Pair* pair) noexcept nogil:
     for axis in range(n_axes):
         level.spans[axis].rate = rate_of(&pair.axes[axis], &pair.axes[0])
         relative_gap = pair.axes[axis].mean_gap / (pair.axes[0].mean_gap or 1)
-        levels.mobility[axis] = max(level.spans[axis].rate * relative_gap, 1)
+        load = pair.axes[axis].load / pair.axes[0].load
+        levels.mobility[axis] = max(level.spans[axis].rate * relative_gap, load)
 
     # Only the axes that couple their cells most strongly are halved in a turn.
     cdef const Level* whole

@@ -6,6 +6,8 @@
 cdef enum:
     N_CUTS = 4  # places at which rounding to whole gaps is tried
     FLOAT32_BITS = 23
+    SOURCES = 1  # the signs of their masses
+    SINKS = -1
 
 cdef struct Heights:
     vec* cells
@@ -17,7 +19,6 @@ cdef struct Heights:
 cdef void build_slopes(
     Heights* heights, const Level* level, const Pair* pair
 ) noexcept nogil:
-    cdef vec* forward = heights.slopes.from_segment[FORWARD]
     cdef int i, exponent
     frexp(pair.penalty or pair.extent, &exponent)
     heights.reach, heights.is_lattice = ldexp(1, exponent), pair.is_lattice
@@ -29,22 +30,31 @@ cdef void build_slopes(
         rounding = Rounding(1, 0.5)
     for i in range(pair.n_axes):
         spread_gaps(pair, i, rounding, heights.slopes.edges[i])
-    link_segments(&heights.slopes, level)
-    if level.n_slabs == 1:  # One sweep then serves both directions.
-        for i in range(LANES):
-            forward[i] = smaller(forward[i], heights.slopes.from_segment[BACKWARD][i])
+    cdef vec inside = splat(0)
+    cdef Py_ssize_t step
+    for step in range(level.n_slabs - 1):
+        inside = inside + heights.slopes.edges[0][step]
+    link_segments(
+        &heights.slopes, inside, heights.slopes.edges[0][level.n_slabs - 1], True
+    )
 
 
-cdef void find_heights(
-    const Team* team, const Levels* levels, Heights* heights
+cdef void c_transform(
+    const Team* team, const Levels* levels, Heights* heights, const vec* given,
+    double middle, int sign, int side,
 ) noexcept nogil:
-    """Write `heights`: the lowest 1-Lipschitz function above the potential."""
+    """Write `heights`: the lowest 1-Lipschitz function above `middle + sign * given`.
+
+    Only those cells count whose mass has the sign of `side`.
+    """
     cdef const Level* level = levels.finest
     cdef const Kernel* slopes = &heights.slopes
     cdef vec* x = heights.cells
-    cdef const vec* potential = level.potential
-    cdef vec per_quantum = splat(1 / heights.quantum), quantum = splat(heights.quantum)
-    cdef vec middle = splat(heights.reach / heights.quantum), top = middle + middle
+    cdef const vec* mass = level.mass
+    cdef double per_quantum = 1 / heights.quantum
+    cdef vec factor = splat(sign * per_quantum), shift = splat(middle * per_quantum)
+    cdef vec quantum = splat(heights.quantum), zero = splat(0), wanted = splat(side)
+    cdef vec quanta, top = splat(2 * heights.reach * per_quantum)
     cdef Range cells, slabs, bands = claim_bands(team, level)
     cdef Py_ssize_t band, j
     cdef int axis
@@ -52,9 +62,8 @@ cdef void find_heights(
     for band in range(bands.first, bands.last):
         cells, slabs = cells_of(level, band), band_of(level, band)
         for j in range(cells.first, cells.last):
-            x[j] = quantum * truncated(
-                smaller(larger(potential[j] * per_quantum + middle, splat(0)), top)
-            )
+            quanta = truncated(smaller(larger(given[j] * factor + shift, zero), top))
+            x[j] = only(greater(mass[j] * wanted, zero), quantum * quanta)
         for axis in range(1, levels.n_axes):
             wraps = levels.is_periodic[axis]
             sweep_other_axis(level, slopes, axis, wraps, x, x, slabs, FORWARD, True)
@@ -62,8 +71,21 @@ cdef void find_heights(
     meet(team, level)
     cells = share_of(team, level, level.slab)
     envelop_first_axis(level, slopes, x, cells, FORWARD)
-    if level.n_slabs > 1:
-        envelop_first_axis(level, slopes, x, cells, BACKWARD)
+    envelop_first_axis(level, slopes, x, cells, BACKWARD)
+
+
+cdef void find_heights(
+    const Team* team, const Levels* levels, Heights* heights
+) noexcept nogil:
+    """Write `heights`: the potential, made 1-Lipschitz so as to lose little value."""
+    cdef const vec* potential = levels.finest.potential
+    if levels.finest == levels.bottom:  # So small a grid gains too little by two.
+        c_transform(team, levels, heights, potential, heights.reach, 1, SOURCES)
+    else:
+        c_transform(team, levels, heights, potential, heights.reach, -1, SINKS)
+        c_transform(
+            team, levels, heights, heights.cells, 2 * heights.reach, -1, SOURCES
+        )
 
 
 # Rounding a height up to the end of a stretch, if it is past a cut within that stretch.

@@ -1,7 +1,7 @@
 # The preconditioner on the last level, in the eigenvectors of its Laplacian.
 
 cdef enum:
-    N_MODES = 4  # along each axis but the first, whose modes fill the lanes
+    N_MODES = 4  # along each axis but the first
 
 # The eigenvectors of a line's Laplacian, smoothest first.
 cdef struct Modes:
@@ -84,6 +84,18 @@ cdef inline void synthesise(
                 out[at] = value
 
 
+cdef inline vec mix_lanes(
+    const vec* x, const real* rows, int stride, int n_rows
+) noexcept nogil:
+    """Multiply the first lanes of a vector in memory by a matrix."""
+    cdef const real* lanes = <const real*>x
+    cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
+    cdef int k
+    for k in range(1, n_rows):
+        total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
+    return total
+
+
 cdef inline void apply_gains(
     vec* x, const vec* gains, const Modes* across, Py_ssize_t count
 ) noexcept nogil:
@@ -91,10 +103,10 @@ cdef inline void apply_gains(
     cdef Py_ssize_t i
     reread_from_memory()
     for i in range(count):
-        x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES)
+        x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES, LANES)
     reread_from_memory()
     for i in range(count):
-        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
+        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM, N_LANE_MODES)
 
 
 cdef inline bint ends_in_plane(const Levels* levels) noexcept nogil:
@@ -131,8 +143,7 @@ cdef void solve_bottom(
         n_modes = min(span.length, N_MODES)
         analyse(
             x, scratch[axis % 2], modes_of(levels, axis), n_modes, span.outer,
-            span.length,
-            count,
+            span.length, count,
         )
         x, count = scratch[axis % 2], count * n_modes
     apply_gains(x, top.gains, modes_of(levels, 0), count)

@@ -69,14 +69,19 @@ cdef double share_of_level(
     cdef double before = width_of(finer, top, 0) ** 2 / greatest_rate(finer, n_axes)
     cdef Py_ssize_t length
     cdef int axis
+    cdef double share = COARSE_SHARE
     # Interpolation damps the roughest modes, but only on the axes just halved.
     for axis in range(n_axes):
         length = level.spans[axis].length
         if length == finer.spans[axis].length and (length > 1 or axis == 0):
             unhalved += level.spans[axis].rate / greatest
+        elif length < finer.spans[axis].length and finer.spans[axis].length % 8 == 1:
+            # Halving an odd length puts some coarse cells on fine ones, which makes
+            # kinks. If the next two lengths are odd as well, those pile up.
+            share = COARSE_SHARE * KINKED_SHARE
     # Levels that lie closer than a factor of 2 in width overlap more.
     cdef double apart = min(log(scale / before) / log(4), 1)
-    return COARSE_SHARE * scale * apart / (1 + 2 * unhalved)
+    return share * scale * apart / (1 + 2 * unhalved)
 
 
 cdef void weigh_levels(Level* top, const Levels* levels) noexcept nogil:
@@ -87,8 +92,10 @@ cdef void weigh_levels(Level* top, const Levels* levels) noexcept nogil:
     cdef Py_ssize_t depth, i
     for i in range(top.line):
         top.limits[i] = last.gaps[i] * splat(last.rate)
-    cdef double reach = min(max(levels.penalty / top.gap, 0.25), top.n_slabs * LANES)
-    top.ground_rate = 1 / reach if levels.penalty else 0
+    cdef double reach = min(levels.penalty / top.gap, top.n_slabs * LANES)
+    top.ground_rate = 0
+    if levels.penalty:
+        top.ground_rate = GROUND_RATE / pow(max(reach, LEAST_REACH), GROUND_POWER)
 
     cdef double own = FINEST_SHARE / greatest_eigenvalue(top, levels), response = own
     top.weights[0] = damped(response, top)

@@ -58,8 +58,7 @@ cdef inline void balance_line(
 
 cdef void prolong_flows(
     const Levels* levels, const Level* level, const vec* mass, real per_tau,
-    vec** flows,
-    Range slabs,
+    vec** flows, Range slabs,
 ) noexcept nogil:
     """From some slabs of the next level's flows, write `flows` that move `mass`."""
     cdef int i, axis = level.halved
@@ -149,6 +148,51 @@ cdef void absorb_residual(vec* destroyed, vec* residual, Range cells) noexcept n
     cdef Py_ssize_t j
     for j in range(cells.first, cells.last):
         absorb(&destroyed[j], &residual[j])
+
+
+cdef inline void ride(vec* flow, vec* here, vec* there, vec sign) noexcept nogil:
+    """Pass a residual on to a neighbour, if the edge's `flow` is the larger."""
+    cdef vec sent = only(greater(magnitude(flow[0]), magnitude(here[0])), here[0])
+    flow[0], here[0], there[0] = flow[0] + sign * sent, here[0] - sent, there[0] + sent
+
+
+cdef void absorb_along_lines(const Levels* levels, Range slabs) noexcept nogil:
+    """Let the residual ride the last axis's flows to a cell that absorbs it."""
+    cdef const Level* level = levels.finest
+    cdef vec* ground = level.flows[levels.n_axes]
+    cdef vec* along = level.flows[levels.n_axes - 1]
+    cdef vec* residual = level.work
+    cdef Py_ssize_t j, first = slabs.first * level.slab
+    while first < slabs.last * level.slab:
+        for j in range(first, first + level.line - 1):
+            absorb(&ground[j], &residual[j])
+            ride(&along[j], &residual[j], &residual[j + 1], splat(1))
+        for j in range(first + level.line - 1, first, -1):
+            absorb(&ground[j], &residual[j])
+            ride(&along[j - 1], &residual[j], &residual[j - 1], splat(-1))
+        absorb(&ground[first], &residual[first])
+        first += level.line
+
+
+cdef void absorb_net(const Team* team, const Levels* levels) noexcept nogil:
+    """Share the residual's total among the cells, by what each destroys or makes."""
+    cdef const Level* level = levels.finest
+    cdef vec* ground = level.flows[levels.n_axes]
+    cdef vec net, size, amount
+    cdef Range cells, bands = claim_bands(team, level)
+    cdef Py_ssize_t band, j
+    for band in range(bands.first, bands.last):
+        cells, net, size = cells_of(level, band), splat(0), splat(0)
+        for j in range(cells.first, cells.last):
+            net, size = net + level.work[j], size + magnitude(ground[j])
+        sums_of(team, band)[0] = lane_total(net)
+        sums_of(team, band)[1] = lane_total(size)
+    cdef double share = team_total(team, level, 0) / team_total(team, level, 1)
+    for band in range(bands.first, bands.last if fabs(share) < 1 else 0):
+        cells = cells_of(level, band)
+        for j in range(cells.first, cells.last):
+            amount = splat(share) * magnitude(ground[j])
+            ground[j], level.work[j] = ground[j] + amount, level.work[j] - amount
 
 
 cdef void repair(const Team* team, const Levels* levels, vec** flows) noexcept nogil:

@@ -30,12 +30,8 @@ cdef inline void smooth_squares(
     down[length - 1] = left
 
 
-cdef inline void smooth_triangle(
-    vec* flow, vec* here, vec* there, mask is_long, mask lanes
-) noexcept nogil:
-    """Treat an edge and the way round it, through what its two cells destroy."""
-    cdef vec amount = nearest_between(flow[0], -here[0], there[0])
-    amount = only(lanes, choose(is_long, flow[0], amount))
+cdef inline void divert(vec* flow, vec* here, vec* there, vec amount) noexcept nogil:
+    """Destroy some of an edge's flow at one end, and make it again at the other."""
     flow[0], here[0], there[0] = flow[0] - amount, here[0] + amount, there[0] - amount
 
 
@@ -48,18 +44,19 @@ cdef void smooth_slab(
     cdef vec* down = flows[0]
     cdef vec* along = flows[levels.n_axes - 1]
     cdef vec* ground = flows[levels.n_axes]
-    cdef vec gap = level.spans[0].gaps[step], detour = splat(2 * levels.penalty)
-    cdef mask is_long
+    cdef vec amount, gap = level.spans[0].gaps[step]
+    cdef mask is_long = greater(gap, splat(2 * levels.penalty))
     cdef Py_ssize_t i, slab = level.slab, line = level.line, at = step * slab
     while at < (step + 1) * slab:
         smooth_squares(down + at, along + at, along + at + slab, gap, gaps, line, lanes)
         if levels.penalty:
-            is_long = greater(gap, detour)
             for i in range(at, at + line):
-                smooth_triangle(down + i, ground + i, ground + i + slab, is_long, lanes)
+                amount = nearest_between(down[i], -ground[i], ground[i + slab])
+                amount = only(lanes, choose(is_long, down[i], amount))
+                divert(down + i, ground + i, ground + i + slab, amount)
             for i in range(at, at + line - 1):
-                is_long = greater(gaps[i - at], detour)
-                smooth_triangle(along + i, ground + i, ground + i + 1, is_long, lanes)
+                amount = nearest_between(along[i], -ground[i], ground[i + 1])
+                divert(along + i, ground + i, ground + i + 1, only(lanes, amount))
         at += line
 
 
@@ -83,7 +80,7 @@ cdef void smooth_last_slab(
 cdef void bypass_long_edges(
     const Levels* levels, vec** flows, Range slabs
 ) noexcept nogil:
-    """Within some slabs, destroy and remake what it would cost more to move."""
+    """Divert the edges within some slabs that are longer than twice the penalty."""
     cdef vec* ground = flows[levels.n_axes]
     cdef vec* flow
     cdef Span span
@@ -98,9 +95,7 @@ cdef void bypass_long_edges(
             for line in range(slabs.first * span.outer, slabs.last * span.outer):
                 start = (line * span.length + i) * span.inner
                 for j in range(start, start + span.inner):
-                    ground[j] = ground[j] + flow[j]
-                    ground[j + ahead] = ground[j + ahead] - flow[j]
-                    flow[j] = splat(0)
+                    divert(flow + j, ground + j, ground + j + ahead, flow[j])
 
 
 cdef void smooth_flows(

@@ -7,7 +7,6 @@ cdef double GREATEST_EXPONENT = 30  # of a scaling; the product of two fits in f
 cdef struct Start:
     Level* level
     Kernel kernel
-    vec across[LANES]  # the kernel along the first axis, which has a cell per lane
     double epsilon
     vec* scalings[2]  # of the sources and of the sinks
     vec* products[2]  # each of them times the kernel
@@ -27,23 +26,20 @@ cdef void place_start(Start* start, const Levels* levels, Memory memory) noexcep
 
 cdef void build_kernel(Start* start, int n_axes, double extent) noexcept nogil:
     cdef const Level* level = start.level
-    cdef vec* links = start.kernel.from_segment[FORWARD]
     cdef Py_ssize_t i
     cdef int axis
     start.epsilon = max(EPSILON_PER_GAP * level.gap, extent / (2 * GREATEST_EXPONENT))
     cdef vec rate = splat(-1 / start.epsilon)
-    memcpy(start.kernel.edges[0], level.spans[0].gaps, level.n_slabs * sizeof(vec))
-    link_segments(&start.kernel, level)
-    for i in range(LANES):
-        links[i] = vexp(links[i] * rate)
-        start.kernel.from_segment[BACKWARD][i] = vexp(
-            start.kernel.from_segment[BACKWARD][i] * rate
-        )
-        start.across[i] = links[i] + start.kernel.from_segment[BACKWARD][i]
-        (<real*>&start.across[i])[i] += 1
-    for axis in range(1, n_axes):
+    cdef const vec* gaps
+    cdef vec* edges
+    for axis in range(n_axes):
+        gaps, edges = level.spans[axis].gaps, start.kernel.edges[axis]
         for i in range(level.spans[axis].length):
-            start.kernel.edges[axis][i] = vexp(level.spans[axis].gaps[i] * rate)
+            if axis and i and lane(gaps[i], 0) == lane(gaps[i - 1], 0):
+                edges[i] = edges[i - 1]
+            else:
+                edges[i] = vexp(gaps[i] * rate)
+    link_segments(&start.kernel, splat(1), start.kernel.edges[0][0], False)
 
 
 cdef void sweep_both_ways(
@@ -53,17 +49,13 @@ cdef void sweep_both_ways(
     cdef const Level* level = start.level
     cdef vec* p = start.recursions[side][FORWARD]
     cdef vec* q = start.recursions[side][BACKWARD]
-    cdef const real* forward = <const real*>start.kernel.from_segment[FORWARD]
-    cdef const real* backward = <const real*>start.kernel.from_segment[BACKWARD]
     cdef Range slabs = Range(0, 1)
     cdef bint wraps = levels.is_periodic[axis]
     cdef Py_ssize_t i
     if axis == 0:
         for i in range(level.size):
-            p[i], q[i] = (
-                x[i] + mix_lanes(&x[i], forward, LANES),
-                x[i] + mix_lanes(&x[i], backward, LANES),
-            )
+            p[i] = sweep_lanes(&start.kernel, x[i], FORWARD, False)
+            q[i] = sweep_lanes(&start.kernel, x[i], BACKWARD, False)
     else:
         sweep_other_axis(level, &start.kernel, axis, wraps, x, p, slabs, FORWARD, False)
         sweep_other_axis(
@@ -82,13 +74,9 @@ cdef const vec* multiply(
     cdef Py_ssize_t i
     cdef int axis
     for axis in range(first, last):
-        if axis == 0:
-            for i in range(start.level.size):
-                product[i] = mix_lanes(&x[i], <const real*>start.across, LANES)
-        else:
-            sweep_both_ways(start, levels, axis, x, side)
-            for i in range(start.level.size):
-                product[i] = p[i] + (q[i] - x[i])
+        sweep_both_ways(start, levels, axis, x, side)
+        for i in range(start.level.size):
+            product[i] = p[i] + (q[i] - x[i])
         x = product
     return x
 

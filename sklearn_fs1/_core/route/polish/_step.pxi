@@ -6,6 +6,9 @@
 #
 # Flows are held in units of the step size tau, which spares the edges a product.
 
+cdef double GREATEST_TAU = 1e20  # so that flows in that unit stay far from overflow
+
+
 cdef void subtract_middle_divergence(
     const Levels* levels, const Level* level, vec** flows, Range slabs
 ) noexcept nogil:
@@ -254,15 +257,15 @@ cdef void step_on_one_slab(
 
 cdef void make_steps(
     const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
-    int count,
+    int count, int n_plain,
 ) noexcept nogil:
-    """Over-relax all steps but the last, which leave no flow on slack edges."""
+    """Over-relax all but the last `n_plain`, which leave no flow on slack edges."""
     cdef int k
     cdef real factor, per_tau = 1 / tau
     cdef bint is_plain, was_plain = False
     cdef bint is_one_slab = top == levels.bottom and ends_in_plane(levels)
     for k in range(count):
-        is_plain = k + PLAIN_STEPS >= count or (
+        is_plain = k + n_plain >= count or (
             levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
         factor = 1 if is_plain else RELAXATION
@@ -270,13 +273,14 @@ cdef void make_steps(
             step(team, levels, top, scratch, per_tau, factor, was_plain)
         elif team.rank == 0:
             step_on_one_slab(levels, top, scratch[0], per_tau, factor, was_plain)
-        was_plain = is_plain and k + PLAIN_STEPS < count
+        was_plain = is_plain and k + n_plain < count
         if not is_one_slab and is_interrupted(team, top):
             return
 
 
 cdef double choose_tau(
-    const Team* team, const Levels* levels, const Level* level, double tau
+    const Team* team, const Levels* levels, const Level* level, double tau,
+    double share,
 ) noexcept nogil:
     """Return a step size that suits the level's flows, and bring them to that unit."""
     cdef Range cells, bands = claim_bands(team, level)
@@ -296,10 +300,10 @@ cdef double choose_tau(
                 total += lane_total(squares) * GROUND_WEIGHT / level.ground_rate
         sums_of(team, band)[0] = total
     total = team_total(team, level, 0) / (level.size * LANES * levels.n_axes)
-    cdef double ratio = sqrt(total) / level.gap
-    ratio *= FINE_STEP if level == levels.finest else COARSE_STEP
-    ratio *= 1 + min(level.ground_rate, 1) ** 2
-    if not 1e-20 < ratio * tau < 1e20:
+    cdef double ratio = share * sqrt(total) / level.gap
+    if levels.penalty:
+        ratio *= PENALTY_STEP * (1 + min(level.ground_rate, 1) ** 2)
+    if not 1 / GREATEST_TAU < ratio * tau < GREATEST_TAU:
         return tau
     cdef vec factor = splat(1 / ratio)
     for band in range(bands.first, bands.last):

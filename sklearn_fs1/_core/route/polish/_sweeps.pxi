@@ -6,10 +6,10 @@
 cdef enum:
     FORWARD, BACKWARD
 
-# What it takes to cross each edge, and to get from one lane's segment to another's.
+# What it takes to cross each edge, and to come from 1, 2, 4, ... lanes away.
 cdef struct Kernel:
     vec* edges[MOST_AXES]
-    vec from_segment[2][LANES]  # per direction and the segment left; a lane per entered
+    vec hops[2][LANE_BITS]  # per direction
 
 
 cdef void place_kernel(
@@ -20,30 +20,36 @@ cdef void place_kernel(
         kernel.edges[axis] = <vec*>memory.take(level.spans[axis].length * sizeof(vec))
 
 
-cdef void link_segments(Kernel* kernel, const Level* level) noexcept nogil:
-    """Find the distances between the segments, from the gaps in `edges`."""
-    cdef double[LANES] inside
-    cdef double distance
-    cdef const real* gaps = <const real*>kernel.edges[0]
-    cdef const real* between = gaps + (level.n_slabs - 1) * LANES
-    cdef Py_ssize_t step
-    cdef int left, ahead, entered
-    for left in range(LANES):
-        inside[left] = 0
-        for step in range(level.n_slabs - 1):
-            inside[left] += gaps[step * LANES + left]
-    for left in range(LANES):
-        distance = between[left]
-        for ahead in range(1, LANES + 1):
-            entered = (left + ahead) & (LANES - 1)
-            (<real*>&kernel.from_segment[FORWARD][left])[entered] = distance
-            (<real*>&kernel.from_segment[BACKWARD][entered])[left] = distance
-            distance += inside[entered] + between[entered]
+cdef inline void link_segments(
+    Kernel* kernel, vec inside, vec between, bint tropical
+) noexcept nogil:
+    """Write `hops`, from the way along each lane's segment and that on to the next."""
+    cdef vec ahead = rotate(chain(inside, between, tropical), 1)
+    cdef vec back = chain(rotate(inside, -1), between, tropical)
+    cdef int k
+    for k in range(LANE_BITS):
+        kernel.hops[FORWARD][k], kernel.hops[BACKWARD][k] = ahead, back
+        ahead = chain(ahead, rotate(ahead, 1 << k), tropical)
+        back = chain(back, rotate(back, -(1 << k)), tropical)
+
+
+cdef inline vec chain(vec edge, vec other, bint tropical) noexcept nogil:
+    return edge + other if tropical else edge * other
 
 
 cdef inline vec carry(vec edge, vec x, vec own, bint tropical) noexcept nogil:
     """Take x across an edge, to a cell that holds `own`."""
     return larger(x - edge, own) if tropical else edge * x + own
+
+
+cdef inline vec sweep_lanes(
+    const Kernel* kernel, vec x, int direction, bint tropical
+) noexcept nogil:
+    """Sweep across the lanes, by hops that double in length."""
+    cdef int k, sign = -1 if direction == BACKWARD else 1
+    for k in range(LANE_BITS):
+        x = carry(kernel.hops[direction][k], rotate(x, sign * (1 << k)), x, tropical)
+    return x
 
 
 cdef inline void recur(
@@ -70,17 +76,21 @@ cdef inline void envelop_first_axis(
     """
     cdef Py_ssize_t j, far = level.size - level.slab
     cdef Py_ssize_t start = far if direction == BACKWARD else 0
-    cdef const vec* links = kernel.from_segment[direction]
-    cdef const real* ends = <const real*>(x + far - start)
-    cdef vec even, odd
-    cdef int k
+    cdef vec between = kernel.edges[0][level.n_slabs - 1], handed
+    if not far:
+        for j in range(across.first, across.last):
+            x[j] = sweep_lanes(kernel, x[j], direction, True)
+        return
     recur(x, x, kernel.edges[0], &level.spans[0], across, direction, True)
     for j in range(across.first, across.last):
-        even, odd = x[start + j], splat(0)
-        for k in range(0, LANES, 2):
-            even = carry(links[k], splat(ends[j * LANES + k]), even, True)
-            odd = carry(links[k + 1], splat(ends[j * LANES + k + 1]), odd, True)
-        x[start + j] = larger(even, odd)
+        handed = x[far - start + j]
+        if direction == BACKWARD:
+            handed = rotate(handed, -1) - between
+        else:
+            handed = rotate(handed - between, 1)
+        x[start + j] = sweep_lanes(
+            kernel, larger(x[start + j], handed), direction, True
+        )
     recur(x, x, kernel.edges[0], &level.spans[0], across, direction, True)
 
 

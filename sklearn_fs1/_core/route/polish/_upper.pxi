@@ -65,35 +65,68 @@ cdef void add_flows(const Levels* levels, vec** flows, Range cells) noexcept nog
             total[j] = total[j] + own[j]
 
 
-cdef double estimate_upper(
-    const Team* team, const Levels* levels, vec** flows, double tau
+cdef void fold_padding(const Pair* pair, vec** flows) noexcept nogil:
+    """Add the padding's flows to the last row's, where opposite ones cancel."""
+    cdef Py_ssize_t row, j, end = pair.n_slabs * LANES - 1
+    cdef real* before
+    cdef real* padding
+    cdef int i
+    for i in range(pair.n_flows):
+        for row in range(end, pair.axes[0].length - 1, -1):
+            before = <real*>flows[i] + pair.offsets[0][row - 1]
+            padding = <real*>flows[i] + pair.offsets[0][row]
+            for j in range(pair.slab // LANES):
+                j *= LANES
+                if i:
+                    before[j], padding[j] = before[j] + padding[j], 0
+                else:  # Only what closes the axis still passes through.
+                    before[j] = padding[j]
+
+
+cdef double smoothed_cost(
+    const Team* team, const Levels* levels, vec** flows, int n_passes
 ) noexcept nogil:
-    """Write the repaired `flows`, in units of `tau`, and return their cost."""
+    cdef Py_ssize_t band
+    cdef int _k
+    for _k in range(n_passes):
+        smooth_flows(team, levels, flows)
+    meet(team, levels.finest)
+    if team.rank == 0:
+        fold_padding(levels.pair, flows)
+    cdef Range bands = claim_bands(team, levels.finest)
+    for band in range(bands.first, bands.last):
+        if levels.penalty and n_passes:
+            bypass_long_edges(levels, flows, band_of(levels.finest, band))
+        sums_of(team, band)[0] = price_flows(levels, flows, band)
+    return team_total(team, levels.finest, 0)
+
+
+cdef double estimate_upper(
+    const Team* team, const Levels* levels, vec** flows, double tau, double enough,
+    double hope,
+) noexcept nogil:
+    """Write the repaired `flows`, in units of `tau`, and return their cost.
+
+    They are smoothed for as long as that may bring it down to `enough`. The first
+    passes are expected to gain `hope`.
+    """
     cdef const Level* level = levels.finest
     cdef Range bands = claim_bands(team, level)
     cdef Py_ssize_t band
     for band in range(bands.first, bands.last):
         find_residual(levels, level, <vec**>level.flows, 1 / tau, band_of(level, band))
         if levels.penalty:
-            absorb_residual(
-                level.flows[levels.n_axes], level.work, cells_of(level, band)
-            )
+            absorb_along_lines(levels, band_of(level, band))
+    if levels.penalty:
+        absorb_net(team, levels)
     repair(team, levels, flows)
-    # Smoothing saves fewer steps the larger the grid, unless there is a penalty.
-    cdef int _k, n_passes = levels.penalty > 0
-    if level.size < SHARED_VECTORS:
-        n_passes = SMOOTHING_PASSES
     bands = claim_bands(team, level)
     for band in range(bands.first, bands.last):
         add_flows(levels, flows, cells_of(level, band))
-        if not n_passes:  # while the band is in cache
-            sums_of(team, band)[0] = price_flows(levels, flows, band)
-    if n_passes:
-        for _k in range(n_passes):
-            smooth_flows(team, levels, flows)
-        meet(team, level)
-        for band in range(bands.first, bands.last):
-            if levels.penalty:
-                bypass_long_edges(levels, flows, band_of(level, band))
-            sums_of(team, band)[0] = price_flows(levels, flows, band)
-    return tau * team_total(team, level, 0)
+    cdef double before, cost = tau * smoothed_cost(
+        team, levels, flows, levels.penalty > 0
+    )
+    while enough < cost < enough + hope:
+        before, cost = cost, tau * smoothed_cost(team, levels, flows, SMOOTHING_PASSES)
+        hope = before - cost
+    return cost

@@ -71,15 +71,16 @@ cdef void measure_pair(
     pair.penalty = min(penalty, extent) / unit
     for i in range(grid.n_axes):
         axis = &axes[i]
-        for k in range(axis.reduced.length):
+        for k in range(0 if pair.is_lattice else axis.reduced.length):
             axis.joined_gaps[k] /= unit
         axis.reduced.mean_gap /= unit
+        axis.reduced.load = 1
         if not axis.reduced.is_periodic:
             axis.joined_gaps[axis.reduced.length - 1] = OPEN
 
 
 cdef inline double resistance(const Axis* axis) noexcept nogil:
-    return axis.mean_gap * axis.length * axis.length
+    return axis.mean_gap * axis.length * axis.length / axis.load
 
 
 cdef void order_axes(Pair* pair, const GridAxis* axes, int n_axes) noexcept nogil:

@@ -1,14 +1,5 @@
 # From two rows to a pair's masses: u - v, scaled to a total near 8.
 
-cdef struct Masses:
-    const double* u
-    const double* v
-    double noise  # relative to u + v, a difference that rounding alone explains
-    double total, net  # the sums of |u - v| and of u - v
-    double error  # half of what rounding can have changed u - v by, at unit mass
-    double surplus_factor, deficit_factor  # scale u - v, and balance it
-    double unit, scaled_total  # `unit` undoes them, and is 0 if nothing moves
-
 cdef struct Totals:
     WideSum net
     wide ignored  # as noise
