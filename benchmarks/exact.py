@@ -1,7 +1,11 @@
-"""The exact W1 by LEMON's network simplex on the grid's neighbour graph."""
+"""The exact W1: by LEMON on the grid's neighbour graph, or by POT on all pairs."""
+
+from functools import lru_cache
 
 import numpy as np
+import ot
 from pylmcf.graph import Graph
+from scipy.spatial.distance import cdist
 
 from sklearn_fs1 import Grid
 
@@ -63,3 +67,42 @@ class NetworkSimplex:
         if self.is_even:
             return self.graph.total_cost() * self.length[0]
         return self.graph.result() @ self.length
+
+
+@lru_cache(maxsize=1)
+def _positions(grid: Grid) -> np.ndarray:
+    return np.stack(np.meshgrid(*grid.coords, indexing="ij"), -1).reshape(-1, grid.ndim)
+
+
+def ground_distances(grid: Grid, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Return the straight lines or great circles between two lists of flat cells."""
+    a, b = _positions(grid)[rows], _positions(grid)[cols]
+    if grid.radius:  # Vincenty's formula
+        (lat, lon), (to_lat, to_lon) = np.radians(a.T)[..., None], np.radians(b.T)
+        ring = np.cos(to_lat) * np.cos(to_lon - lon)
+        east = np.cos(to_lat) * np.sin(to_lon - lon)
+        north = np.cos(lat) * np.sin(to_lat) - np.sin(lat) * ring
+        along = np.sin(lat) * np.sin(to_lat) + np.cos(lat) * ring
+        return grid.radius * np.arctan2(np.hypot(east, north), along)
+    if not any(grid.periods):
+        return cdist(a, b)
+    steps = abs(a[:, None] - b)
+    steps = np.minimum(steps, [period or np.inf for period in grid.periods] - steps)
+    return np.linalg.norm(steps, axis=-1)
+
+
+def dense_w1(
+    u: np.ndarray, v: np.ndarray, grid: Grid, mass_penalty: float | None = None
+) -> float:
+    """Give POT the cells that differ, and the distances between those."""
+    d = np.ravel(u - v if mass_penalty else u / u.sum() - v / v.sum())
+    sources, sinks = np.flatnonzero(d > 0), np.flatnonzero(d < 0)
+    a, b, costs = d[sources], -d[sinks], ground_distances(grid, sources, sinks)
+    if mass_penalty:
+        a, b = np.append(a, b.sum()), np.append(b, a.sum())
+        costs = np.pad(costs, (0, 1), constant_values=mass_penalty)
+        costs[-1, -1] = 0
+    if not (a.any() and b.any()):
+        return 0.0
+    fastest = {"numItermax": 10**9, "check_marginals": False, "center_dual": False}
+    return a.sum() * ot.emd2(a / a.sum(), b / b.sum(), costs, **fastest)

@@ -201,6 +201,14 @@ def test_max_iter_warns_and_the_bounds_still_hold(max_iter):
         paired_w1_distances([u, v], [v, u], grid=PLANE, max_iter=max_iter)
 
 
+def test_a_rough_plan_moves_nothing_across_a_gap_that_the_penalty_undercuts():
+    grid = Grid((13, 12), (100, 1), cost="euclidean")
+    u, v = noise(grid)
+    with pytest.warns(ConvergenceWarning):
+        result = w1_solve(u, v, grid=grid, max_iter=1, mass_penalty=3)
+    assert_proves(result, u, v, grid, 3)
+
+
 def test_ctrl_c_stops_a_pair_that_would_take_minutes(ctrl_c):
     grid = Grid((1000, 1000), cost="euclidean")
     u, v = noise(grid)

@@ -39,6 +39,7 @@ cdef class Basis:
     cdef void start(self) noexcept nogil
     cdef void copy(self, Basis other) noexcept nogil
     cdef bint refine(self, double least_inertia) noexcept nogil
+    cdef bint bypasses(self, int node) noexcept nogil
     cdef double cost(self) noexcept nogil
     cdef void update_potentials(self, int top) noexcept nogil
     cdef void update_sizes(self) noexcept nogil

@@ -81,14 +81,20 @@ cdef class Basis:
                     return False
         return True
 
+    cdef bint bypasses(self, int node) noexcept nogil:
+        """Tell whether an arc's mass is better destroyed and made anew than moved."""
+        cdef Node* arc = &self.nodes[node]
+        return length(self, arc.cluster, arc.parent) > 2 * self.clusters.space.penalty
+
     cdef double cost(self) noexcept nogil:
-        """Return the cost of the plan, from the true distances."""
+        """Return the plan's cost from the true distances, with any bypasses taken."""
+        cdef double bypass = 2 * self.clusters.space.penalty
         cdef Sum total = Sum(0, 0)
-        cdef Node* node
+        cdef Node* arc
         cdef int k
         for k in range(1, self.n_nodes):
-            node = &self.nodes[k]
-            add(&total, node.flow * length(self, node.cluster, node.parent))
+            arc = &self.nodes[k]
+            add(&total, arc.flow * min(length(self, arc.cluster, arc.parent), bypass))
         return total.high + total.low
 
     cdef void update_potentials(self, int top) noexcept nogil:

@@ -100,8 +100,11 @@ cdef class Team:
         for k in range(1, solver.plan.n_nodes):
             mass = ldexp(nodes[k].flow, solver.clusters.exponent)
             enters = (k >= solver.plan.first_sink) == (solver.clusters.sign > 0)
-            if mass and nodes[k].parent == GROUND:
-                created[cells[k - 1]] = mass if enters else -mass
+            if nodes[k].parent == GROUND:
+                created[cells[k - 1]] += mass if enters else -mass
+            elif solver.plan.bypasses(k):
+                created[cells[k - 1]] += mass if enters else -mass
+                created[cells[nodes[k].parent - 1]] -= mass if enters else -mass
             elif mass:
                 ends[n_moves, enters] = cells[k - 1]
                 ends[n_moves, 1 - enters] = cells[nodes[k].parent - 1]
