@@ -10,6 +10,7 @@ from .._lanes cimport (
     lane,
     larger,
     magnitude,
+    mask,
     set_lane,
     smaller,
     splat,
@@ -37,10 +38,6 @@ cdef extern from *:
     """
     vec vsqrt(vec a) nogil
     unsigned int lanes_above(vec a, vec b) nogil  # a bit for each lane with a > b
-    int lowest_bit "__builtin_ctz"(unsigned int bits) nogil
-
-cdef enum:
-    MOST_LANES = 8
 
 # Each is a type, so that Cython writes the loops once for each kind of space.
 ctypedef struct Plane:
@@ -63,11 +60,11 @@ cdef struct Packet:
     const double* points
     const double* values
     vec places[MOST_AXES]
-    double bars[MOST_LANES]  # what a sum of distance and value must beat
-    const double* own_points
-    int n_wanted
-    double sums[MOST_LANES][N_CHOICES]  # rising
-    int found[MOST_LANES][N_CHOICES]
+    const double* own_points  # the same, one after another
+    int n_lanes, n_wanted
+    vec sums[N_CHOICES]  # the least of distance plus value so far, rising
+    vec slots[N_CHOICES]  # where each was found, or -1
+    vec bar  # the last of the sums that are wanted
     Py_ssize_t work
 
 
@@ -86,15 +83,15 @@ cdef class VectorIndex(Index):
         while start < stop:
             n_lanes = min(<int>LANES, stop - start)
             packet.own_points = points + start * ndim
-            for i in range(LANES):
-                packet.bars[i] = self.space.penalty if i < n_lanes else -INFINITY
+            for i in range(LANES):  # Spare lanes repeat the last point.
                 for k in range(ndim):
                     set_lane(
                         packet.places[k], i,
                         packet.own_points[min(i, n_lanes - 1) * ndim + k],
                     )
-                for k in range(packet.n_wanted):
-                    packet.sums[i][k], packet.found[i][k] = self.space.penalty, -1
+            packet.n_lanes, packet.bar = n_lanes, splat(self.space.penalty)
+            for k in range(packet.n_wanted):
+                packet.sums[k], packet.slots[k] = packet.bar, splat(-1)
 
             if not self.n_spans:
                 pass
@@ -106,14 +103,14 @@ cdef class VectorIndex(Index):
                 descend(&packet, 0, <Flat*>NULL)
 
             for i in range(n_lanes):
-                potentials[start + i] = self.sign * packet.sums[i][0]
+                potentials[start + i] = self.sign * lane(packet.sums[0], i)
                 for k in range(N_CHOICES if choices else 0):
-                    slot = packet.found[i][k]
+                    slot = <int>lane(packet.slots[k], i)
                     choices[start + i].partners[k] = (
                         0 if slot < 0 else self.labels[slot]
                     )
                     choices[start + i].costs[k] = INFINITY if slot < 0 else snapped(
-                        &self.space, packet.sums[i][k] - self.values[slot]
+                        &self.space, lane(packet.sums[k], i) - self.values[slot]
                     )
             start += n_lanes
         return 4 * packet.work
@@ -131,9 +128,9 @@ cdef void descend(Packet* packet, int at, Kind* kind) noexcept nogil:
         first, second = second, first
         first_bound, second_bound = second_bound, first_bound
     packet.work += 4
-    if lanes_above((<vec*>packet.bars)[0], first_bound):
+    if lanes_above(packet.bar, first_bound):
         descend(packet, first, kind)
-    if lanes_above((<vec*>packet.bars)[0], second_bound):
+    if lanes_above(packet.bar, second_bound):
         descend(packet, second, kind)
 
 
@@ -224,44 +221,44 @@ cdef inline vec chord_above(vec arc) noexcept nogil:
 cdef inline void search_leaf(Packet* packet, Span span, Kind* kind) noexcept nogil:
     cdef int k, i, ndim = count_axes(packet, kind)
     cdef Py_ssize_t slot
-    cdef vec step, squared, room, bars = (<vec*>packet.bars)[0]
-    cdef double length
+    cdef vec step, squared, room, lengths
     cdef unsigned int hits
     for slot in range(span.start, span.stop):
         squared = splat(0)
         for k in range(ndim):
             step = offset(packet, k, packet.points[slot * ndim + k], kind)
             squared = squared + step * step
-        room = larger(bars - splat(packet.values[slot]), splat(0))
+        room = larger(packet.bar - splat(packet.values[slot]), splat(0))
         if Kind is Sphere:
             room = chord_above(room)
         hits = lanes_above(room * room, squared)
         if not hits:
             continue
-        if Kind is not Sphere:
-            squared = vsqrt(squared)
-        while hits:
-            i = lowest_bit(hits)
-            hits &= hits - 1
-            if Kind is Sphere:
-                length = distance(
-                    packet.space, packet.own_points + 3 * i, packet.points + 3 * slot
-                )
-            else:
-                length = lane(squared, i)
-            offer(packet, i, slot, length + packet.values[slot])
-        bars = (<vec*>packet.bars)[0]
+        if Kind is Sphere:
+            lengths = splat(INFINITY)
+            for i in range(LANES):
+                if hits >> i & 1:
+                    set_lane(lengths, i, distance(
+                        packet.space, packet.points + 3 * slot,
+                        packet.own_points + 3 * min(i, packet.n_lanes - 1),
+                    ))
+        else:
+            lengths = vsqrt(squared)
+        insert(packet, lengths + splat(packet.values[slot]), splat(slot))
     packet.work += span.stop - span.start
 
 
-cdef inline void offer(Packet* packet, int i, int slot, double total) noexcept nogil:
-    cdef double* sums = packet.sums[i]
-    cdef int* found = packet.found[i]
-    cdef int k = packet.n_wanted - 1
-    if total >= sums[k]:
-        return
-    while k and sums[k - 1] > total:
-        sums[k], found[k] = sums[k - 1], found[k - 1]
-        k -= 1
-    sums[k], found[k] = total, slot
-    packet.bars[i] = sums[packet.n_wanted - 1]
+cdef inline void insert(Packet* packet, vec sums, vec slots) noexcept nogil:
+    """Put a sum in its place in each lane's list, if it has one there."""
+    cdef int k
+    cdef mask is_before, displaces
+    for k in range(packet.n_wanted - 1, 0, -1):
+        is_before = greater(packet.sums[k - 1], sums)
+        displaces = greater(packet.sums[k], sums)
+        packet.slots[k] = choose(
+            is_before, packet.slots[k - 1], choose(displaces, slots, packet.slots[k])
+        )
+        packet.sums[k] = larger(packet.sums[k - 1], smaller(packet.sums[k], sums))
+    packet.slots[0] = choose(greater(packet.sums[0], sums), slots, packet.slots[0])
+    packet.sums[0] = smaller(packet.sums[0], sums)
+    packet.bar = packet.sums[packet.n_wanted - 1]

@@ -20,6 +20,8 @@ cdef int FEW_POINTS = 64  # need no levels
 cdef double GROWTH = 1.7  # of the nodes from level to level, at least
 cdef double LAST_SHARE = 0.6  # of the points; a level with more takes them all
 cdef double GAP_PER_BLUR = 0.4  # how near to optimal a coarse level gets
+cdef double QUICK_SHARE = 0.05  # of the points; a smaller level gets the quick proof
+cdef double QUICK_LOSS = 2.2  # how much wider that leaves the bounds
 cdef double SLACK_PER_GAP = 0.7  # a smaller violation is not worth a pivot
 
 
@@ -47,19 +49,22 @@ cdef class Solver:
         memset(self.sink_potentials, 0, (self.clusters.n_points + 1) * sizeof(double))
         self.basis.start()
 
-        # The bounds that a level would give are about `blur * gap_per_blur` apart.
-        cdef double cost, blur, gap_per_blur = 1
+        cdef double cost, blur, gap, gap_per_blur = 1
+        cdef bint is_quick
         while deepen(self) and self.basis.n_nodes <= self.clusters.n_points:
             if self.basis.n_nodes <= FEWEST_NODES:
                 continue
             cost = optimise(self, GAP_PER_BLUR * estimate_blur(self))
-            blur = estimate_blur(self)
+            is_quick = self.basis.n_nodes < QUICK_SHARE * self.clusters.n_points
+            blur = estimate_blur(self) * (QUICK_LOSS if is_quick else 1)
+            gap = gap_per_blur * blur  # that a proof from this level should leave
             if (
-                self.n_iter >= self.problem.max_iter
-                or gap_per_blur * blur < allowed_gap(self, cost)
-                or total(self, cost - gap_per_blur * blur) > limit
+                gap < allowed_gap(self, cost)
+                or total(self, cost - gap) > limit
+                or self.n_iter >= self.problem.max_iter
             ):
-                if prove_from_clusters(self) and conclude(self, limit, False, outcome):
+                prove_from_clusters(self, is_quick)
+                if self.interrupt.raised or conclude(self, limit, False, outcome):
                     return
                 gap_per_blur = (self.upper - self.lower) / blur
         if not self.interrupt.raised:
@@ -188,26 +193,26 @@ cdef double optimise(Solver self, double enough) noexcept nogil:
     return cost
 
 
-cdef bint prove_from_clusters(Solver self) noexcept nogil:
-    """Carry a coarse plan and its potential to the cells. False means interrupted."""
+cdef void prove_from_clusters(Solver self, bint is_quick) noexcept nogil:
+    """Carry a coarse plan and its potential to the cells.
+
+    The quick way gives all cells the c-transform of the coarse sources. The other gives
+    it to the sinks, and theirs to the sources.
+    """
     self.plan.copy(self.basis)
     while self.plan.n_nodes <= self.clusters.n_points:
         if not self.plan.refine(0):
-            return False
+            return
     self.upper = self.plan.cost()
 
     if not self.index.load(self.points, self.potentials, 1, self.basis.first_sink, -1):
-        return False
+        return
     gather_points(self, self.plan)
-    if not (
-        self.index.transform(
-            self.points, self.potentials, NULL, self.plan.first_sink, self.plan.n_nodes
-        )
-        and transform(self, self.plan, SOURCES, False)
-    ):
-        return False
-    keep_if_better(self, self.plan, dual_value(self, self.plan))
-    return True
+    cdef int first = 1 if is_quick else self.plan.first_sink
+    if self.index.transform(
+        self.points, self.potentials, NULL, first, self.plan.n_nodes
+    ) and (is_quick or transform(self, self.plan, SOURCES, False)):
+        keep_if_better(self, self.plan, dual_value(self, self.plan))
 
 
 cdef bint conclude(
