@@ -10,7 +10,7 @@ from .._grid import FloatArray, IndexArray
 from .._input._options import SolverOptions
 from ._boxes import LONE_ROW, Pairs, crop
 from ._entropic import estimate
-from ._line import line_block, line_certificate, line_pairs, line_potentials
+from ._line import line_block, line_pairs, line_potentials, line_proof
 from ._proven import ERROR, LOWER, UPPER, VALUE, prove_pairs
 from ._straight import Moves, straight_pairs, straight_proof
 
@@ -115,9 +115,7 @@ def certify(
 
     n_axes = sum(n > 1 for n in options.grid.shape)
     if n_axes < 2:
-        value, potential, flow, created = line_certificate(u, v, options)
-        found = Certificate(value, value, value, potential, flow[None], created)
-        return found, Shortfall()
+        return Certificate(*line_proof(u, v, options)), Shortfall()
 
     potentials, flows = np.zeros((1, len(u))), np.zeros((n_axes + 1, len(u)))
     pair = u[None], v[None], LONE_ROW, LONE_ROW, options, n_threads
