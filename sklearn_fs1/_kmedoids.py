@@ -1,7 +1,9 @@
 """K-medoids clustering under the Wasserstein-1 distance."""
 
+import math
+import sys
 from contextlib import nullcontext
-from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,19 +20,20 @@ from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike, IndexArray
 from ._input._arrays import as_collection, check_weights, dense_rows
 from ._input._histograms import Rows, check_collection
+from ._input._memory import allocate
 from ._input._options import Epsilon, check_choice, check_count
 from ._input._precomputed import check_precomputed
 from ._input._warnings import warn_caller
-from ._search._medoids import (
-    MedoidSearch,
-    Points,
-    Solution,
-    in_fortran_order,
-    nearest_column,
-)
-from ._search._nearest_rows import RowIndex, build_index, find_nearest, kept_index
+from ._search._guided import guided
+from ._search._medoids import MedoidSearch, Points, Solution, nearest_column
+from ._search._nearest_rows import kept_index
+from ._search._points import Histograms, Precomputed, nearest_center
 
-_MAX_ROWS_FOR_FULL_MATRIX = 5_000
+_METHODS = ("auto", "fasterpam", "guided", "clara")
+_NO_ROOM_FOR_CENTERS = (
+    "Ask for fewer clusters, drop the cells that are empty in every row, or pass the "
+    "matrix of pairwise_w1_distances with metric='precomputed'."
+)
 
 
 class WassersteinKMedoids(ClusterMixin, W1Estimator):
@@ -43,27 +46,32 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
     ----------
     n_clusters : int, default=8
         Number of clusters.
-    method : {"auto", "fasterpam", "clara"}, default="auto"
+    method : {"auto", "fasterpam", "guided", "clara"}, default="auto"
         "fasterpam" swaps medoids on the full distance matrix until no swap helps.
-        "clara" does so on samples and keeps the medoids that are best for all rows,
-        in time and memory linear in their number. "auto" is "clara" above 5,000 rows,
-        unless the distances are precomputed.
+        "guided" swaps them on a cheap stand-in for the distance, corrected by true
+        distances where those decide something. "clara" swaps them on samples, and
+        keeps the medoids that are best for all rows. Both take time and memory linear
+        in the rows. "auto" is "fasterpam" while the matrix is cheap, and else "guided";
+        see :ref:`many-rows`. Precomputed distances need no stand-in, so there "guided"
+        is "fasterpam" too.
     init : {"k-medoids++", "build", "random"} or array-like, default="k-medoids++"
         The first medoids: drawn far apart, chosen greedily as PAM does, drawn at
         random, or given as `n_clusters` row indices. A given row of weight 0 yields
         its place to the best other.
     n_init : int or "auto", default="auto"
-        Number of starts, of which the best is kept. With CLARA each has its own
-        sample. "auto" is 5 with CLARA, else 10 for ``init="random"``, else 1.
+        Number of starts, of which the best is kept. With "guided" and "clara" each has
+        its own sample, and "auto" is ``50 / sqrt(n_clusters)`` and 5. With
+        "fasterpam" it is 10 for ``init="random"``, else 1.
     max_swap_iter : int, default=100
-        Most passes over the rows in search of swaps. 0 keeps the first medoids.
+        Most passes over the candidates in a search for swaps. 0 keeps the first
+        medoids.
     sample_size : int or "auto", default="auto"
-        Rows in each of CLARA's samples. "auto" is ``400 + 10 * n_clusters``.
+        Rows in the sample of each start. "auto" is ``400 + 10 * n_clusters``.
     metric : {"w1", "precomputed"}, default="w1"
         With "precomputed", X holds the distances from its rows to the fitted rows,
         and the options from `grid` on are unused.
     random_state : int, RandomState or None, default=None
-        Seeds the first medoids, the order of the swaps and CLARA's samples.
+        Seeds the first medoids, the order of the swaps and the samples.
     grid, epsilon, cancel_shared, tol, max_iter, mass_penalty
         As in :func:`w1_distance`.
     n_jobs, verbose
@@ -81,12 +89,15 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         Those rows of X, in their own shape and scale.
     inertia_ : float
         Weighted sum of the distances, not squared, from the rows to their medoids.
+    method_ : {"fasterpam", "guided", "clara"}
+        The method that ran. CLARA with a sample of all rows is "fasterpam".
     n_iter_ : int
-        Passes over the rows in the best start.
+        Passes in the best start; with "guided", in the longest of its searches.
     grid_ : Grid or None
         The grid in use; None for precomputed distances.
     epsilon_ : float or None
-        The number that `epsilon` stands for. With "auto" it is 0 on one axis.
+        The number that `epsilon` stands for. With "auto" it is 0 on one axis, and off
+        the city-block cost.
     n_features_in_ : int
         Number of cells, or of columns of precomputed distances.
     feature_names_in_ : ndarray of shape (n_features_in,)
@@ -251,32 +262,40 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         if check_choice(self.metric, "metric", ("w1", "precomputed")) == "w1":
             array = as_collection(X, "X")
             rows, solver = self._begin_fit(X, array)
-            points = _Histograms(rows, solver)
+            points = Histograms(rows, solver)
         else:
             array = rows = check_precomputed(X, square=True)
             solver = None
-            points = _Precomputed(rows)
+            points = Precomputed(rows)
         weights = check_weights(sample_weight, rows.shape[0])
+        n_clusters = check_count(self.n_clusters, "n_clusters")
+        if sparse.issparse(array):  # Refuse now, not after the work.
+            shape = min(n_clusters, len(weights)), array.shape[1]
+            allocate(shape, "cluster_centers_, a dense array", _NO_ROOM_FOR_CENTERS)
 
         with solver or nullcontext():
-            solution = self._search(points, weights)
+            method, solution = self._search(points, weights, n_clusters)
             medoids = solution.medoids
             distances = points.to(medoids) if with_distances else None
         self._warn_if_poor(solution)
+        centers, inertia = dense_rows(array, medoids), weights @ solution.distances
 
         self._finish_fit(X, rows, solver)
         self.labels_ = solution.labels
         self.medoid_indices_ = medoids
-        self.cluster_centers_ = dense_rows(array, medoids)
-        self.inertia_ = float(weights @ solution.distances)
+        self.cluster_centers_ = centers
+        self.inertia_ = float(inertia)
+        self.method_ = method
         self.n_iter_ = solution.n_passes
         self._n_features_out = len(medoids)
         return distances
 
-    def _search(self, points: Points, weights: FloatArray) -> Solution:
+    def _search(
+        self, points: Points, weights: FloatArray, n_clusters: int
+    ) -> tuple[str, Solution]:
+        """Return the method that ran, and what it found."""
         shares = weights.copy()
         scale_to_unit_mass(shares[None])
-        n_clusters = check_count(self.n_clusters, "n_clusters")
         if n_clusters > (n_eligible := np.count_nonzero(shares)):
             raise ValueError(
                 f"n_clusters={n_clusters} is more than the n_samples={n_eligible} rows "
@@ -284,25 +303,36 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
             )
         init = _check_init(self.init, n_clusters, len(weights))
         sample_size = _count_or_auto(
-            self.sample_size, "sample_size", 400 + 10 * n_clusters, minimum=n_clusters
+            self.sample_size, "sample_size", _auto_sample_size(n_clusters), n_clusters
         )
-        method = check_choice(self.method, "method", ("auto", "fasterpam", "clara"))
-        is_large = self.metric == "w1" and len(weights) > _MAX_ROWS_FOR_FULL_MATRIX
-        wants_clara = method == "clara" or (method == "auto" and is_large)
-        use_clara = wants_clara and sample_size < len(weights)
+        method = check_choice(self.method, "method", _METHODS)
+        if method == "clara":
+            method = "clara" if sample_size < len(weights) else "fasterpam"
+        elif not isinstance(points, Histograms):
+            method = "fasterpam"
+        elif method == "auto":
+            method = "fasterpam" if points.has_cheap_matrix() else "guided"
 
         is_random = isinstance(init, str) and init == "random"
-        n_init = 5 if use_clara else 10 if is_random else 1
+        n_init = {
+            "fasterpam": 10 if is_random else 1,
+            "guided": math.ceil(50 / math.sqrt(n_clusters)),
+            "clara": 5,
+        }[method]
+        max_passes = check_count(self.max_swap_iter, "max_swap_iter", minimum=0)
         search = MedoidSearch(
             n_clusters,
             init,
             _count_or_auto(self.n_init, "n_init", n_init),
-            check_count(self.max_swap_iter, "max_swap_iter", minimum=0),
+            min(max_passes, sys.maxsize),
             check_random_state(self.random_state),
         )
-        if use_clara:
-            return search.clara(points, shares, sample_size)
-        return search.fasterpam(points.among(slice(None)), shares)
+        if method == "fasterpam":
+            return method, search.fasterpam(points.among(slice(None)), shares)
+        if method == "clara":
+            return method, search.clara(points, shares, sample_size)
+        assert isinstance(points, Histograms)
+        return method, guided(search, points, shares, sample_size)
 
     def _warn_if_poor(self, solution: Solution) -> None:
         if self.max_swap_iter and not solution.converged:
@@ -344,7 +374,18 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         rows, solver = self._begin_query(X)
         index = kept_index(self, self._centers_like(rows), solver.options)
         with solver:
-            return _nearest_center(solver, rows, index)
+            return nearest_center(solver, rows, index)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give an older pickle the method that its release chose."""
+        super().__setstate__(state)
+        if "labels_" in state and "method_" not in state:
+            n_rows, n_clusters = len(self.labels_), len(self.medoid_indices_)
+            is_large = self.grid_ is not None and n_rows > 5_000
+            wants_clara = self.method == "clara" or (self.method == "auto" and is_large)
+            size = self.sample_size
+            size = size if isinstance(size, Integral) else _auto_sample_size(n_clusters)
+            self.method_ = "clara" if wants_clara and size < n_rows else "fasterpam"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -354,47 +395,8 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         return tags
 
 
-@dataclass
-class _Histograms:
-    """Points whose distances are solved on demand."""
-
-    rows: Rows
-    solver: PairSolver
-
-    def among(self, sample: IndexArray | slice) -> FloatArray:
-        rows = self.rows[sample]
-        matrix = self.solver.matrix(rows, rows)
-        return matrix if self.solver.is_symmetric else in_fortran_order(matrix)
-
-    def to(self, medoids: IndexArray) -> FloatArray:
-        return self.solver.matrix(self.rows, self.rows[medoids])
-
-    def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
-        index = build_index(self.rows[medoids], self.solver.options)
-        return _nearest_center(self.solver, self.rows, index)
-
-
-@dataclass
-class _Precomputed:
-    """Points whose distances are looked up."""
-
-    matrix: FloatArray
-
-    def among(self, sample: IndexArray | slice) -> FloatArray:
-        return np.ascontiguousarray(self.matrix[sample][:, sample])
-
-    def to(self, medoids: IndexArray) -> FloatArray:
-        return self.matrix[:, medoids]
-
-    def nearest(self, medoids: IndexArray) -> tuple[FloatArray, IndexArray]:
-        return nearest_column(self.to(medoids))
-
-
-def _nearest_center(
-    solver: PairSolver, rows: Rows, centers: RowIndex
-) -> tuple[FloatArray, IndexArray]:
-    distances, indices = find_nearest(solver, rows, centers, 1)
-    return distances.ravel(), indices.ravel()
+def _auto_sample_size(n_clusters: int) -> int:
+    return 400 + 10 * n_clusters
 
 
 def _count_or_auto(value: Any, name: str, auto: int, minimum: int = 1) -> int:

@@ -62,7 +62,8 @@ class WassersteinNeighborsTransformer(W1Estimator):
     grid_ : Grid
         The grid in use.
     epsilon_ : float
-        The number that `epsilon` stands for. With "auto" it is 0 on one axis.
+        The number that `epsilon` stands for. With "auto" it is 0 on one axis, and off
+        the city-block cost.
     n_features_in_ : int
         Number of cells.
     feature_names_in_ : ndarray of shape (n_features_in,)

@@ -99,7 +99,7 @@ def test_one_convergence_warning_at_the_callers_line(call, count):
 
 
 def test_a_matrix_too_large_is_refused_at_once():
-    with pytest.raises(MemoryError, match=r"32,000\.0 GB.*clara.*Neighbors"):
+    with pytest.raises(MemoryError, match=r"32,000\.0 GB.*guided.*Neighbors"):
         pairwise_w1_distances(np.ones((2_000_000, 2)))
 
 

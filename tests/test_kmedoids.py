@@ -11,7 +11,9 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_fs1 import Grid, WassersteinKMedoids, pairwise_w1_distances
-from sklearn_fs1._core._kmedoids import is_symmetric, swap_medoids
+from sklearn_fs1._core._kmedoids import is_symmetric, price_swaps, swap_medoids
+from sklearn_fs1._engine._blocks import PairSolver
+from sklearn_fs1._input import _memory
 from sklearn_fs1._search import _medoids
 
 INITS = ["k-medoids++", "build", "random"]
@@ -92,7 +94,7 @@ def test_swaps_escape_where_alternating_sticks():
     assert init.tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize("method", ["fasterpam", "clara"])
+@pytest.mark.parametrize("method", ["fasterpam", "guided", "clara"])
 @pytest.mark.parametrize("init", INITS)
 def test_fewer_distinct_rows_than_clusters(method, init):
     X = np.eye(10)[[0] * 5 + [9] * 5]
@@ -104,7 +106,7 @@ def test_fewer_distinct_rows_than_clusters(method, init):
     assert_array_equal(model.predict(X), model.labels_)
 
 
-@pytest.mark.parametrize("method", ["auto", "fasterpam", "clara"])
+@pytest.mark.parametrize("method", ["auto", "guided", "clara"])
 @pytest.mark.parametrize("init", [*INITS, [29, 3, 11]])
 @pytest.mark.parametrize("cancel_shared", [True, False])
 def test_fitted_attributes_agree(method, init, cancel_shared):
@@ -120,6 +122,8 @@ def test_fitted_attributes_agree(method, init, cancel_shared):
     assert model.inertia_ == pytest.approx(to_medoids.min(axis=1).sum())
     assert model.score(IMAGES) == -model.inertia_
 
+    if method == "guided":  # which has no twin on precomputed distances
+        return
     twin = precomputed(3, **params)
     assert_array_equal(twin.fit_transform(matrix), to_medoids)
     assert_array_equal(twin.predict(matrix[:4]), model.labels_[:4])
@@ -151,11 +155,11 @@ def test_clara_finds_a_heavy_row_and_skips_weightless_ones():
     assert weights[medoids].all()
 
 
-def test_many_rows_need_no_square_matrix():
+def test_clara_needs_no_square_matrix():
     X = bumps(6000)
     tracemalloc.start()
     try:
-        WassersteinKMedoids(3, n_init=1, random_state=0).fit(X)
+        WassersteinKMedoids(3, method="clara", n_init=1, random_state=0).fit(X)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
@@ -174,6 +178,30 @@ def test_running_out_of_passes_warns():
     with pytest.warns(ConvergenceWarning, match="max_swap_iter=1"):
         model.fit(random_matrix(60, seed=0))
     assert model.n_iter_ == 1
+
+
+@pytest.mark.parametrize("k", [1, 2, 5])
+def test_swaps_are_priced_as_by_brute_force(k):
+    rng = np.random.default_rng(k)
+    costs, weights, medoids = rng.random((12, 30)), rng.random(30), np.arange(k) + 3
+    rises, slots = price_swaps(costs, weights, medoids)
+    for c in np.setdiff1d(range(12), medoids):
+        swapped = (np.where(medoids == old, c, medoids) for old in medoids)
+        losses = [loss(costs.T, each, weights) for each in swapped]
+        assert slots[c] == np.argmin(losses)
+        assert rises[c] == pytest.approx(min(losses) - loss(costs.T, medoids, weights))
+    assert not rises[medoids].any()
+
+
+def test_centers_that_cannot_fit_are_refused_before_the_work(monkeypatch):
+    model = WassersteinKMedoids(10).fit(np.eye(12))
+    before = dict(vars(model))
+    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**26)
+    monkeypatch.setattr(PairSolver, "matrix", lambda *_: pytest.fail("work was done"))
+    with pytest.raises(MemoryError, match=r"cluster_centers_.*fewer clusters"):
+        model.fit(sparse.csr_array(sparse.eye(12, 10**6)))
+    assert vars(model).keys() == before.keys()
+    assert all(vars(model)[name] is value for name, value in before.items())
 
 
 def test_one_asymmetric_entry_is_noticed_anywhere():
@@ -239,7 +267,7 @@ def test_bad_matrices_and_weights(matrix, weights, message):
 
 
 @pytest.mark.parametrize("max_swap_iter", [0, 10**20])
-@pytest.mark.parametrize("method", ["fasterpam", "clara"])
+@pytest.mark.parametrize("method", ["fasterpam", "guided", "clara"])
 def test_a_first_medoid_of_weight_zero_is_replaced(max_swap_iter, method):
     X = np.eye(12)[[0, 1, 2, 9, 10, 11]]
     model = WassersteinKMedoids(
@@ -277,6 +305,26 @@ def test_signed_rows_on_a_circle(method, container):
     assert_array_equal(model.medoid_indices_, expected.medoid_indices_)
     assert_array_equal(model.predict(X), expected.labels_)
     assert_array_equal(model.transform(X), matrix[:, model.medoid_indices_])
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "params", "expected"),
+    [
+        (5000, {}, "fasterpam"),
+        (5001, {}, "clara"),
+        (5001, {"method": "fasterpam"}, "fasterpam"),
+        (5001, {"sample_size": 6000}, "fasterpam"),
+        (5001, {"metric": "precomputed"}, "fasterpam"),
+        (420, {"method": "clara"}, "fasterpam"),
+        (421, {"method": "clara"}, "clara"),
+    ],
+)
+def test_a_state_without_the_method_gets_that_of_its_release(n_rows, params, expected):
+    state = WassersteinKMedoids(2, **params).fit(1 - np.eye(3)).__getstate__()
+    del state["method_"]
+    opened = WassersteinKMedoids.__new__(WassersteinKMedoids)
+    opened.__setstate__(state | {"labels_": np.zeros(n_rows, int)})
+    assert opened.method_ == expected
 
 
 def test_predictions_follow_edited_centers():

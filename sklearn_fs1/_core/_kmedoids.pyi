@@ -4,6 +4,9 @@ def is_symmetric(matrix: FloatArray, rtol: float) -> bool: ...
 def losses_after_adding(
     costs: FloatArray, weights: FloatArray, current: FloatArray, candidates: IndexArray
 ) -> FloatArray: ...
+def price_swaps(
+    costs: FloatArray, weights: FloatArray, medoids: IndexArray
+) -> tuple[FloatArray, IndexArray]: ...
 def swap_medoids(
     costs: FloatArray,
     weights: FloatArray,

@@ -19,6 +19,11 @@ cdef enum:
 cdef double ROUNDING = 1e-12
 
 
+cdef struct Swap:
+    Py_ssize_t slot  # of the medoid that goes
+    double gain, loss  # from the one that comes, and from the one that goes
+
+
 def is_symmetric(const double[:, ::1] matrix, double rtol):
     """Tell whether a non-negative square matrix equals its transpose to `rtol`."""
     cdef Py_ssize_t n = matrix.shape[0], band = 0, i, j
@@ -68,7 +73,7 @@ def swap_medoids(
     Py_ssize_t[::1] medoids,
     Py_ssize_t max_passes,
 ):
-    """Improve two or more medoids in place by FasterPAM.
+    """Improve the medoids in place by FasterPAM.
 
     Returns the number of passes over the candidates, and whether no swap is left.
     """
@@ -87,6 +92,23 @@ def swap_medoids(
     return n_passes, n_since_swap == n
 
 
+def price_swaps(
+    const double[:, ::1] costs, const double[::1] weights, Py_ssize_t[::1] medoids
+):
+    """Return by how much each candidate's best swap raises the loss, and its slot."""
+    cdef Clustering clustering = Clustering(costs, weights, medoids)
+    cdef double[::1] rises = np.empty(costs.shape[0])
+    cdef Py_ssize_t[::1] slots = np.empty(costs.shape[0], np.intp)
+    cdef Py_ssize_t c
+    cdef Swap swap
+    with nogil:
+        for c in range(costs.shape[0]):
+            poll_signals(c)
+            swap = clustering.best_swap(c)
+            rises[c], slots[c] = swap.loss - swap.gain, swap.slot
+    return np.asarray(rises), np.asarray(slots)
+
+
 cdef inline int poll_signals(Py_ssize_t row) except -1 nogil:
     if row > 0 and row % ROWS_PER_SIGNAL_CHECK == 0:
         with gil:
@@ -101,7 +123,7 @@ cdef class Clustering:
     cdef const double[:, ::1] costs
     cdef const double[::1] weights
     cdef Py_ssize_t[::1] medoids, first, second, affected
-    cdef double[::1] first_cost, second_cost, removal_loss, change
+    cdef double[::1] first_cost, second_cost, highest_cost, removal_loss, change
 
     def __init__(self, costs, weights, medoids):
         cdef Py_ssize_t i, n = len(weights)
@@ -109,12 +131,23 @@ cdef class Clustering:
         self.first, self.second, self.affected = np.zeros((3, n), dtype=np.intp)
         self.first_cost, self.second_cost = np.empty((2, n))
         self.removal_loss, self.change = np.empty((2, len(medoids)))
+        if len(medoids) == 1:  # The dearest candidate stands in for a second medoid.
+            self.highest_cost = np.max(costs, axis=0)
         for i in range(n):
             self.assign(i)
         self.update_removal_loss()
 
     cdef bint try_swap(self, Py_ssize_t candidate) noexcept nogil:
         """Put the candidate in place of the best medoid to lose, if that pays."""
+        cdef Swap swap = self.best_swap(candidate)
+        cdef double noise = ROUNDING * (swap.gain + self.removal_loss[swap.slot])
+        if swap.gain - swap.loss <= noise:
+            return False
+        self.replace(swap.slot, candidate)
+        return True
+
+    cdef Swap best_swap(self, Py_ssize_t candidate) noexcept nogil:
+        """Find the best medoid to lose for the candidate: itself, if it is one."""
         cdef const double* cost = &self.costs[candidate, 0]
         cdef const double* second_cost = &self.second_cost[0]
         cdef Py_ssize_t* affected = &self.affected[0]
@@ -123,7 +156,7 @@ cdef class Clustering:
 
         for slot in range(self.medoids.shape[0]):
             if self.medoids[slot] == candidate:
-                return False
+                return Swap(slot, 0, 0)
             self.change[slot] = self.removal_loss[slot]
 
         # Listing the points first avoids a branch that cannot be predicted.
@@ -139,10 +172,7 @@ cdef class Clustering:
         for slot in range(self.medoids.shape[0]):
             if self.change[slot] < self.change[best]:
                 best = slot
-        if gain - self.change[best] <= ROUNDING * (gain + self.removal_loss[best]):
-            return False
-        self.replace(best, candidate)
-        return True
+        return Swap(best, gain, self.change[best])
 
     cdef void replace(self, Py_ssize_t slot, Py_ssize_t candidate) noexcept nogil:
         cdef Py_ssize_t i
@@ -159,6 +189,8 @@ cdef class Clustering:
         self.first_cost[i] = self.second_cost[i] = INFINITY
         for slot in range(self.medoids.shape[0]):
             self.offer(i, slot)
+        if self.medoids.shape[0] == 1:
+            self.second_cost[i] = self.highest_cost[i]
 
     cdef inline void offer(self, Py_ssize_t i, Py_ssize_t slot) noexcept nogil:
         cdef double cost = self.costs[self.medoids[slot], i]

@@ -1,9 +1,11 @@
 """Many pairs in bounded blocks, with one progress bar and one warning."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from threading import Event
@@ -25,6 +27,7 @@ from ._routes import Shortfall, solve_block, solve_pairs, solve_potentials
 from ._workers import Task, run_on_joblib, thread_count
 
 # Pairs times cells that keep one thread busy for about a second.
+_STRAIGHT_WORK = 2**18
 _ITERATIVE_WORK = 2**24
 _SCALAR_LINE_WORK = 2**26
 _VECTOR_LINE_WORK = 2**33
@@ -34,22 +37,35 @@ _MAX_PAIRS = 2**22
 _MAX_LOCAL_CELLS = 2**24
 _MAX_SHIPPED_CELLS = 2**19
 _BLOCKS_PER_WORKER = 4
+_MOST_RESOLVED_SPAN = 1e9  # of a grid over its least gap; beyond, rounding may show
 
 
 def warn_if_short(shortfall: Shortfall, options: SolverOptions) -> None:
-    """Tell the caller about the pairs that reached `max_iter`, if any did."""
-    if shortfall.n_pairs:
-        pairs = "1 pair" if shortfall.n_pairs == 1 else f"{shortfall.n_pairs} pairs"
-        error, remedy = "proven", "Raise max_iter" + " or tol" * (options.epsilon > 0)
-        if options.route == "entropic":
-            error = "estimated"
-            remedy = f"Raise max_iter, tol or epsilon (now {options.epsilon:g})"
-        warn_caller(
-            f"{pairs} did not converge in max_iter={options.max_iter} iterations. The "
-            f"{error} relative error is up to {shortfall.worst_error:.2g}, against "
-            f"tol={options.tol:g}. {remedy}.",
-            ConvergenceWarning,
+    """Tell the caller about the pairs that fell short of `tol`, if any did."""
+    if not shortfall.n_pairs:
+        return
+    pairs = "1 pair" if shortfall.n_pairs == 1 else f"{shortfall.n_pairs} pairs"
+    cause = f"did not converge in max_iter={options.max_iter} iterations"
+    error, remedy = "proven", "Raise max_iter" + " or tol" * (options.tol > 0)
+    if options.route == "entropic":
+        error = "estimated"
+        remedy = f"Raise max_iter, tol or epsilon (now {options.epsilon:g})"
+    elif (span := _span_of_gaps(options)) > _MOST_RESOLVED_SPAN:
+        cause += f", or cannot be resolved on a grid {span:.0e} times its least gap"
+        remedy += (
+            ". If the error stays, check the axes' units, or compare the far parts of "
+            "the grid separately"
         )
+    warn_caller(
+        f"{pairs} {cause}. The {error} relative error is up to "
+        f"{shortfall.worst_error:.2g}, against tol={options.tol:g}. {remedy}.",
+        ConvergenceWarning,
+    )
+
+
+def _span_of_gaps(options: SolverOptions) -> float:
+    gaps = np.hstack(options.grid.gaps)
+    return float(gaps.sum()) / float(gaps.min())
 
 
 def same_rows(X: Rows, Y: Rows) -> bool:
@@ -105,6 +121,13 @@ class PairSolver:
         """Whether the work goes to joblib, and so may have to travel."""
         return self._n_jobs is not None
 
+    def loosened(self, tol: float) -> "PairSolver":
+        """Return a silent solver for values that only steer, and may be `tol` off."""
+        solver = copy.copy(self)
+        solver.options = replace(self.options, tol=max(self.options.tol, tol))
+        solver._may_show_bar = False
+        return solver
+
     @contextmanager
     def progress(self, total: int, unit: str) -> Iterator[Callable[[int], object]]:
         """Yield a function that advances a bar. Only the outermost bar is shown."""
@@ -124,7 +147,7 @@ class PairSolver:
         distances = allocate(
             (n_X, n_Y),
             "A distance matrix",
-            "WassersteinKMedoids(method='clara') and WassersteinNeighborsTransformer "
+            "WassersteinKMedoids(method='guided') and WassersteinNeighborsTransformer "
             "need no full matrix.",
         )
         X, Y = alike(X, Y)
@@ -235,6 +258,8 @@ class PairSolver:
         if self.options.route == "line":
             is_fast = runs_on_vectors(X, Y, self.options)
             work = _VECTOR_LINE_WORK if is_fast else _SCALAR_LINE_WORK
+        elif self.options.route == "straight":
+            work = _STRAIGHT_WORK
         max_pairs = max(work // width, _MIN_PAIRS_PER_THREAD)
         if self.has_workers:
             max_pairs = min(max_pairs, n_pairs // self._n_blocks() + 1)

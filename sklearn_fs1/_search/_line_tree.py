@@ -127,7 +127,7 @@ class LineTree:
     def _offsets(self, cells: IndexArray) -> FloatArray:
         axis = long_axis(self._grid)
         if spacing := even_spacing(self._grid, axis):
-            return spacing * cells
+            return spacing * cells.astype(np.float64)
         return abs(self._grid.coords[axis][cells] - self._grid.coords[axis][0])
 
 

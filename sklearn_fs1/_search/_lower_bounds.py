@@ -13,7 +13,7 @@ from .._input._histograms import Rows
 from .._input._options import SolverOptions, resolve_options
 from ._lines import Line, bound_lines, mismatch_lines
 from ._projections import project, share_out
-from ._sketches import Sketches
+from ._sketches import SketchBound
 
 # Allowances for rounding per unit of mass, relative to the grid and to the penalty.
 ROUNDING_PER_EXTENT = 1e-9
@@ -78,10 +78,10 @@ class _OpenLines:
         self._gaps = np.hstack([np.diff(x.knots, append=x.knots[-1]) for x in lines])
         sizes = (sum(len(line.knots) for line in group) for group in groups)
         ends = [*itertools.accumulate(sizes)]
-        self._references = Sketches(self._cumulate(references), ends)
+        self._bound = SketchBound(self._cumulate(references), ends)
 
     def __call__(self, solver: PairSolver, queries: Rows, slack: float) -> FloatArray:
-        return self._references.bounds_from(self._cumulate(queries), solver, slack)
+        return self._bound(solver, self._cumulate(queries), slack)
 
     def _cumulate(self, X: Rows) -> FloatArray:
         sums = self._projection.side_by_side(X)
@@ -135,10 +135,10 @@ class _LocalMismatch:
     ) -> None:
         self._shares = [share_out(x.positions, x.knots, x.period).T for x in lines]
         self._penalty = penalty
-        self._references = Sketches(self._coarsen(references))
+        self._bound = SketchBound(self._coarsen(references))
 
     def __call__(self, solver: PairSolver, queries: FloatArray) -> FloatArray:
-        return self._references.bounds_from(self._coarsen(queries), solver)
+        return self._bound(solver, self._coarsen(queries))
 
     def _coarsen(self, X: FloatArray) -> FloatArray:
         values = X.T

@@ -1,7 +1,7 @@
 """Choosing medoids: initialisation, FasterPAM and CLARA, for any distances."""
 
 import math
-import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -44,6 +44,21 @@ def nearest_column(distances: FloatArray) -> tuple[FloatArray, IndexArray]:
     return distances.min(axis=1), distances.argmin(axis=1)
 
 
+def draw_sample(
+    weights: FloatArray, size: int, random: np.random.RandomState
+) -> tuple[IndexArray, FloatArray]:
+    """Draw rows, with new weights that estimate any weighted sum without bias.
+
+    This is priority sampling (Duffield, Lund and Thorup, 2007): uniform for equal
+    weights, yet sure to take a row that outweighs the rest.
+    """
+    priorities = weights / (1 - random.random_sample(len(weights)))
+    order = np.argsort(-priorities, kind="stable")
+    threshold = priorities[order[size]] if size < len(order) else 0
+    drawn = order[:size][weights[order[:size]] > 0]
+    return drawn, np.maximum(weights[drawn], threshold)
+
+
 def in_fortran_order(matrix: FloatArray) -> FloatArray:
     """Return a square matrix laid out as the search reads it, in its own memory."""
     for start in range(0, len(matrix), _BAND):
@@ -76,6 +91,11 @@ class MedoidSearch:
     max_passes: int
     random: np.random.RandomState
 
+    @property
+    def given(self) -> IndexArray:
+        """The first medoids, if `init` lists them."""
+        return np.empty(0, np.intp) if isinstance(self.init, str) else self.init
+
     def fasterpam(self, distances: FloatArray, weights: FloatArray) -> Solution:
         """Return the best of `n_init` local optima on a full matrix."""
         costs = _transposed(distances)
@@ -92,9 +112,10 @@ class MedoidSearch:
             candidates = eligible[shuffled_ranks.argsort(kind="stable")]
             medoids = self._initial_medoids(costs, weights, candidates)
             if self.n_clusters > 1:
-                max_passes = min(self.max_passes, sys.maxsize)
-                outcome = swap_medoids(costs, weights, candidates, medoids, max_passes)
-            elif self.max_passes:  # Swaps need a second nearest medoid.
+                outcome = swap_medoids(
+                    costs, weights, candidates, medoids, self.max_passes
+                )
+            elif self.max_passes:  # The best single medoid is known already.
                 medoids, outcome = eligible[[totals.argmin()]], (1, True)
             else:
                 outcome = (0, False)
@@ -105,42 +126,47 @@ class MedoidSearch:
 
     def clara(self, points: Points, weights: FloatArray, sample_size: int) -> Solution:
         """Run FasterPAM on `n_init` samples; keep the best medoids for all rows."""
-        best = None
-        kept = np.empty(0, np.intp) if isinstance(self.init, str) else self.init
+        best, kept = None, self.given
         for _ in range(self.n_init):
-            drawn, drawn_weights = self._draw_sample(weights, sample_size)
-            sample = np.union1d(drawn, kept)
-            sample_weights = weights[sample]
-            sample_weights[sample.searchsorted(drawn)] = drawn_weights
-
-            init = (
-                self.init if isinstance(self.init, str) else sample.searchsorted(kept)
-            )
-            search = replace(self, init=init, n_init=1)
-            local = search.fasterpam(points.among(sample), sample_weights)
-            medoids = sample[local.medoids]
-            distances, labels = points.nearest(medoids)
+            local = self.on_sample(points.among, weights, sample_size, kept)
+            distances, labels = points.nearest(local.medoids)
             if best is None or weights @ distances < weights @ best.distances:
-                best = Solution(
-                    medoids, distances, labels, local.n_passes, local.converged
-                )
-                kept = medoids
+                best = local._replace(distances=distances, labels=labels)
+                kept = best.medoids
         assert best is not None
         return best
 
-    def _draw_sample(
-        self, weights: FloatArray, size: int
-    ) -> tuple[IndexArray, FloatArray]:
-        """Draw rows, with new weights that estimate any weighted sum without bias.
+    def on_sample(
+        self,
+        among: Callable[[IndexArray], FloatArray],
+        weights: FloatArray,
+        size: int,
+        kept: IndexArray,
+    ) -> Solution:
+        """Call `on_rows` for one start, on a sample that includes the rows `kept`."""
+        drawn, drawn_weights = draw_sample(weights, size, self.random)
+        sample = np.union1d(drawn, kept)
+        sample_weights = weights[sample]
+        sample_weights[sample.searchsorted(drawn)] = drawn_weights
 
-        This is priority sampling (Duffield, Lund and Thorup, 2007): uniform for equal
-        weights, yet sure to take a row that outweighs the rest.
+        init = self.init if isinstance(self.init, str) else kept
+        return replace(self, init=init, n_init=1).on_rows(among, sample, sample_weights)
+
+    def on_rows(
+        self,
+        among: Callable[[IndexArray], FloatArray],
+        sample: IndexArray,
+        weights: FloatArray,
+    ) -> Solution:
+        """Run FasterPAM on some rising rows, which include any that `init` lists.
+
+        The medoids are numbered among all rows. Distances and labels are the sample's.
         """
-        priorities = weights / (1 - self.random.random_sample(len(weights)))
-        order = np.argsort(-priorities, kind="stable")
-        threshold = priorities[order[size]] if size < len(order) else 0
-        drawn = order[:size][weights[order[:size]] > 0]
-        return drawn, np.maximum(weights[drawn], threshold)
+        init = (
+            self.init if isinstance(self.init, str) else sample.searchsorted(self.init)
+        )
+        local = replace(self, init=init).fasterpam(among(sample), weights)
+        return local._replace(medoids=sample[local.medoids])
 
     def _initial_medoids(
         self, costs: FloatArray, weights: FloatArray, candidates: IndexArray

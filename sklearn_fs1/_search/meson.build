@@ -1,13 +1,18 @@
 py.install_sources(
   '__init__.py',
   '_bounded_scan.py',
+  '_coarse_flow.py',
+  '_estimates.py',
+  '_guided.py',
   '_line_tree.py',
   '_lines.py',
   '_lower_bounds.py',
   '_matches.py',
   '_medoids.py',
   '_nearest_rows.py',
+  '_points.py',
   '_projections.py',
   '_sketches.py',
+  '_stand_in.py',
   subdir: 'sklearn_fs1/_search',
 )

@@ -8,7 +8,7 @@ from sklearn_fs1 import Grid
 from sklearn_fs1._engine._blocks import PairSolver
 from sklearn_fs1._input._options import resolve_options
 from sklearn_fs1._search._lower_bounds import LowerBound
-from sklearn_fs1._search._sketches import Sketches
+from sklearn_fs1._search._sketches import SketchBound
 
 FLOAT32_ALLOWANCE = 2e-5  # what a bound gives up for rounding, on these small grids
 WRAPPED = [
@@ -70,9 +70,7 @@ def test_sketches_bound_the_largest_distance_of_any_group(each_simd, scale, n_ro
     X, Y = (scale * (9 + rng.normal(size=(n, 40))) for n in (n_rows, 3 * n_rows))
     groups = np.split(np.arange(40), [14, 27])
     expected = np.max([cdist(X[:, g], Y[:, g], "cityblock") for g in groups], axis=0)
-    sketches, solver = Sketches(Y, [14, 27, 40]), PairSolver(None, None, False)
-    assert_allclose(sketches.distances_from(X, solver), expected, rtol=1e-5)
-    bounds = sketches.bounds_from(X, solver)
+    bounds = SketchBound(Y, [14, 27, 40])(PairSolver(None, None, False), X)
     assert ((1 - 1e-4) * expected <= bounds).all()
     assert (bounds <= expected).all()
 
@@ -80,4 +78,4 @@ def test_sketches_bound_the_largest_distance_of_any_group(each_simd, scale, n_ro
 def test_sketches_far_beyond_float32_still_give_bounds():
     X, solver = np.array([[1e-200, 0], [1e200, 1]]), PairSolver(None, None, False)
     for Y in X[:1], X[1:], 0 * X:
-        assert (Sketches(Y).bounds_from(X, solver) <= cdist(X, Y, "cityblock")).all()
+        assert (SketchBound(Y)(solver, X) <= cdist(X, Y, "cityblock")).all()

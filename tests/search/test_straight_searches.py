@@ -62,7 +62,7 @@ def test_neighbours_are_those_of_the_full_matrix(grid, share):
 
 
 @pytest.mark.parametrize("grid", [STRAIGHT_GRIDS[0], STRAIGHT_GRIDS[-2]], ids=repr)
-@pytest.mark.parametrize("method", ["fasterpam", "clara"])
+@pytest.mark.parametrize("method", ["fasterpam", "guided", "clara"])
 def test_estimators_use_the_grids_cost(grid, method):
     X = few_cells(grid, 90)
     full = pairwise_w1_distances(X, grid=grid)

@@ -72,6 +72,7 @@ def test_estimators_fitted_on_sparse_rows_on_one_axis(container):
     assert_array_equal(stored["transformer", "line"].transform(query), [[4, 3, 1]])
     assert_array_equal(stored["neighbors", "line"].kneighbors(query)[1], [[2]])
     assert stored["kmedoids", "line"].score(query) == -1
+    assert stored["kmedoids", "line"].method_ == "fasterpam"
 
 
 def test_an_automatic_epsilon_is_remembered():

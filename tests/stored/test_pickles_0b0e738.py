@@ -105,6 +105,7 @@ def test_estimators_work(name, kind):
         assert len(estimator.get_feature_names_out()) == 3
         if name == "kmedoids":
             assert_array_equal(estimator.predict(container(FITTED)), estimator.labels_)
+            assert estimator.method_ == "fasterpam"
 
 
 @pytest.mark.parametrize("kind", ["array", "named frame", "maps", "sparse"])
@@ -146,6 +147,8 @@ def test_other_clusterers():
         assert (model.inertia_, model.score([[2, 1, 3]])) == (5, -1)
     for model in lives_of(stored["clara"], FITTED):
         assert model.score(FITTED) == -distances[model.medoid_indices_].sum()
+        assert model.method_ == "clara"
+    assert not hasattr(stored["unfitted"], "method_")
     assert stored["unfitted"].fit(FITTED).inertia_ == 5
 
 

@@ -62,33 +62,29 @@ cdef class Table:
         cdef Py_ssize_t left = block % self.n_strips * LANES
         cdef Py_ssize_t bottom = min(row + BAND, self.out.shape[0])
         self.interrupt.count((bottom - row) * self.rows.shape[1])
-        while row + TILE <= bottom:
-            self.fill_tile(row, TILE, left)
+        while row < bottom:
+            self.fill_tile(row, min(<int>TILE, bottom - row), left)
             row += TILE
-        for row in range(row, bottom):
-            self.fill_tile(row, 1, left)
 
-    cdef inline void fill_tile(
-        self, Py_ssize_t top, int height, Py_ssize_t left
+    cdef void fill_tile(
+        self, Py_ssize_t top, Py_ssize_t height, Py_ssize_t left
     ) noexcept nogil:
-        cdef Py_ssize_t size = self.rows.shape[1], width = self.panels.shape[2]
-        cdef const float* rows = &self.rows[top, 0]
+        cdef Py_ssize_t width = self.panels.shape[2]
+        cdef const float* rows[TILE]
         cdef const float* panel = &self.panels[left // width, 0, left % width]
         cdef Py_ssize_t group, entry, i, j, start = 0
         cdef vec[TILE] sums, largest
         cdef vec columns
-        for i in range(height):
-            largest[i] = splat(0)
+        for i in range(TILE):  # A short tile repeats its last row.
+            rows[i], largest[i] = &self.rows[top + min(i, height - 1), 0], splat(0)
         for group in range(self.ends.shape[0]):
-            for i in range(height):
+            for i in range(TILE):
                 sums[i] = splat(0)
             for entry in range(start, self.ends[group]):
                 columns = (<const vec*>(panel + entry * width))[0]
-                for i in range(height):
-                    sums[i] = sums[i] + magnitude(
-                        columns - splat(rows[i * size + entry])
-                    )
-            for i in range(height):
+                for i in range(TILE):
+                    sums[i] = sums[i] + magnitude(columns - splat(rows[i][entry]))
+            for i in range(TILE):
                 largest[i] = larger(largest[i], sums[i])
             start = self.ends[group]
 
