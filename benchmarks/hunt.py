@@ -24,7 +24,7 @@ FLOOR = 1e-15  # of the mass times the grid's extent; see the guide
 BOUND_FLOOR = 1e-14  # the same for a bound, which allows for all that rounding could do
 ROUNDING = 1e-11
 PEER_PRECISION = 1e-6  # LEMON rounds masses and uneven gaps to integers
-MOST_DENSE_CELLS = 500
+MOST_DENSE_CELLS = 1100  # well beyond the 512 that the solver puts in a table
 
 
 def random_sphere(rng: np.random.Generator) -> tuple[str, Grid]:
@@ -37,7 +37,7 @@ def random_sphere(rng: np.random.Generator) -> tuple[str, Grid]:
         "local": (middle, middle + 1e-3, west, west + 1e-3),
     }
     kind = rng.choice(list(regions))
-    shape, is_uneven = rng.integers(2, 23, 2), rng.random() < 0.3
+    shape, is_uneven = rng.integers(2, 34, 2), rng.random() < 0.3
     steps = [np.r_[0, 10 ** (is_uneven * rng.random(n - 1))].cumsum() for n in shape]
     latitude, longitude = (
         np.interp(x, x[[0, -1]], ends)

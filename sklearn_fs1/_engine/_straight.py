@@ -95,7 +95,7 @@ def _team(
         options.max_iter,
         n_solvers,
         n_threads if n_pairs == 1 else 1,
-        scan_module().VectorIndex,
+        scan_module(),
         allocate_workspace,
         cancel,
     )

@@ -27,6 +27,14 @@ from sklearn_fs1._input._options import resolve_options
 PLANE = Grid((22, 26), cost="euclidean")
 GLOBE = Grid.on_sphere(np.linspace(-90, 90, 19), np.arange(-180, 180, 12))
 
+# With more cells than the solver puts in a table, so that it searches them.
+SEARCHED_GRIDS = [
+    PLANE,
+    GLOBE,
+    Grid((9, 8, 8), (1, 2, 0.5), periodic=(True, False, True), cost="euclidean"),
+    Grid.on_sphere(np.linspace(50, 55, 24), 177 + np.geomspace(0.1, 8, 24)),
+]
+
 
 def noise(grid, n_rows=2, seed=0):
     rng = np.random.default_rng(seed)
@@ -40,7 +48,7 @@ def hills(grid, n_rows=2):
     return (smooth - smooth.min()).reshape(n_rows, -1) ** 4
 
 
-@pytest.mark.parametrize("grid", STRAIGHT_GRIDS, ids=repr)
+@pytest.mark.parametrize("grid", STRAIGHT_GRIDS + SEARCHED_GRIDS, ids=repr)
 @pytest.mark.parametrize("share", [None, 1e-3, 0.1, 0.45, 30])
 def test_exact_values_are_pots(each_simd, grid, share):
     penalty = share and share * distances(grid).max()

@@ -13,6 +13,7 @@ from .._sums cimport Sum, add
 from ._clusters cimport SINKS, SOURCES
 from ._partition cimport goes_on
 from ._space cimport distance, snapped
+from ._table cimport MOST_LANES
 
 
 @cython.final
@@ -22,7 +23,9 @@ cdef class Basis:
 
     cdef void lay_out(self, Memory memory, Py_ssize_t n_points) noexcept nogil:
         self.nodes = <Node*>memory.take((n_points + 1) * sizeof(Node))
-        self.potentials = <double*>memory.take((n_points + 1) * sizeof(double))
+        self.potentials = <double*>memory.take(
+            (n_points + 1 + MOST_LANES) * sizeof(double)  # see `Table.best_sink`
+        )
         self.scratch = <int*>memory.take((n_points + 2) * sizeof(int))
         self.arcs = <Arc*>memory.take(n_points * sizeof(Arc))
 
@@ -77,8 +80,8 @@ cdef class Basis:
         for old in range(1, n_old):
             if renamed[old + 1] - renamed[old] == 2:
                 split(self, renamed[old])
-                if not goes_on(self.clusters.interrupt, 32):
-                    return False
+            if not old % 64 and not goes_on(self.clusters.interrupt, 64 * 32):
+                return False
         return True
 
     cdef bint bypasses(self, int node) noexcept nogil:

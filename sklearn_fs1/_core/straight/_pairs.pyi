@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from threading import Event
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ class Team:
         max_iter: int,
         n_solvers: int,
         n_threads_each: int,
-        index_type: type,
+        scan: ModuleType,
         allocate: Callable[[int], NDArray[np.float64]],
         cancel: Event | None,
     ) -> None: ...

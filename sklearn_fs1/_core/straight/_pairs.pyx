@@ -35,7 +35,7 @@ cdef class Team:
 
     def __init__(
         self, ground, double tol, int max_iter, int n_solvers, int n_threads_each,
-        index_type, allocate, cancel,
+        scan, allocate, cancel,
     ):
         cdef const double[:, ::1] places = ground.places
         cdef Problem problem
@@ -52,9 +52,9 @@ cdef class Team:
 
         self.ground, self.interrupt, self.solvers = ground, Interrupt(cancel), ()
         for _ in range(n_solvers):
-            index = index_type(self.interrupt)
+            index = scan.VectorIndex(self.interrupt)
             index.n_threads = n_threads_each
-            solver = Solver(index, allocate)
+            solver = Solver(index, scan.VectorTable(), allocate)
             solver.problem = problem
             self.solvers += (solver,)
 

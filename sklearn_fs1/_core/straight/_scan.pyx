@@ -1,7 +1,7 @@
-"""The search of an `Index`, for a vector of neighbouring points at once."""
+"""The vector loops: an `Index` searched for neighbouring points, and a `Table`."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, M_PI
 
 from .._lanes cimport (
     LANES,
@@ -11,6 +11,7 @@ from .._lanes cimport (
     larger,
     magnitude,
     mask,
+    rotate,
     set_lane,
     smaller,
     splat,
@@ -19,12 +20,24 @@ from .._lanes cimport (
 from ._index cimport N_CHOICES, Box, Choices, Index, box_at
 from ._partition cimport Span
 from ._space cimport MOST_AXES, Space, distance, snapped
+from ._table cimport Table, row_of
 
 cdef extern from *:
     """
     FS1_INLINE vec vsqrt(vec a) {
         for (int i = 0; i < LANES; i++) a[i] = __builtin_sqrt(a[i]);
         return a;
+    }
+    FS1_INLINE vec inverse_root(vec a) {
+    #if FS1_VECTOR_BYTES == 64 /* Newton's step errs low, and spares the divider. */
+        vec guess = _mm512_rsqrt14_pd(a);
+        return guess * (splat(1.5) - splat(0.5) * a * guess * guess);
+    #else
+        return splat(1) / vsqrt(a);
+    #endif
+    }
+    FS1_INLINE vec root_below(vec a) {
+        return LANES == 8 ? a * inverse_root(larger(a, splat(1e-300))) : vsqrt(a);
     }
     FS1_INLINE unsigned lanes_above(vec a, vec b) {
     #if FS1_VECTOR_BYTES == 64
@@ -37,7 +50,15 @@ cdef extern from *:
     }
     """
     vec vsqrt(vec a) nogil
+    vec inverse_root(vec a) nogil  # to 27 bits or more, and not above it
+    vec root_below(vec a) nogil  # likewise
     unsigned int lanes_above(vec a, vec b) nogil  # a bit for each lane with a > b
+    int lowest_bit "__builtin_ctz"(unsigned int bits) nogil
+
+include "_rows.pxi"
+
+cdef enum:
+    ARC_TERMS = 12
 
 # Each is a type, so that Cython writes the loops once for each kind of space.
 ctypedef struct Plane:
@@ -159,24 +180,26 @@ cdef inline vec bound(Packet* packet, int at, Kind* kind) noexcept nogil:
     cdef const double* centre = <double*>(box + 1)
     cdef const double* half = centre + ndim
     cdef const double* slope = half + ndim
-    cdef vec step, beyond, length, scale, gradient, tangent
+    cdef vec step, beyond, length, other, scale, gradient, tangent
     cdef vec squared = splat(0), nearest = splat(0), bend = splat(0), dip = splat(0)
     for k in range(ndim):
         step = offset(packet, k, centre[k], kind)
         beyond = larger(magnitude(step) - splat(half[k]), splat(0))
         squared, nearest = squared + step * step, nearest + beyond * beyond
-    length, nearest = vsqrt(squared), vsqrt(nearest)
 
     if Kind is Sphere:
         # The arc is convex in the chord. The gradient's part along the normal, `bend`,
         # is set apart, since the box is far thinner that way than its sides say.
-        scale = length * vsqrt(larger(splat(1) - squared * splat(0.25), splat(0)))
-        scale = splat(1) / larger(scale, splat(1e-150))
+        length, other = vsqrt(squared), other_chord(squared)
+        scale = splat(2) / larger(length * other, splat(1e-150))
         bend = squared * splat(0.5) * scale
         dip = bend * splat(box.radius * box.radius / 2)
-        length, nearest = arc_below(length), arc_below(nearest)
+        length = arc_below(length, other)
+        nearest = arc_below(root_below(nearest), other_chord(nearest))
     else:
-        scale = splat(1) / larger(length, splat(1e-150))
+        # A plane that is a little less steep lies under the distance too.
+        scale = inverse_root(larger(squared, splat(1e-300)))
+        length, nearest = squared * scale, root_below(nearest)
     for k in range(ndim):
         step = offset(packet, k, centre[k], kind)
         gradient = step * scale
@@ -194,18 +217,25 @@ cdef inline vec bound(Packet* packet, int at, Kind* kind) noexcept nogil:
     return larger(tangent, nearest + splat(box.least))
 
 
-cdef inline vec arc_below(vec chord) noexcept nogil:
-    """Return a little less than 2 asin(chord / 2), by halving the angle twice."""
-    cdef vec squared
-    cdef int _
-    chord = smaller(chord, splat(2 - 1e-12))
-    for _ in range(2):
-        squared = splat(4) - chord * chord
-        chord = chord / vsqrt(splat(2) + vsqrt(squared))
-    squared = chord * chord
-    return splat(4) * chord * (splat(1) + squared * (splat(1. / 24) + squared * (
-        splat(3. / 640) + squared * (splat(5. / 7168) + squared * splat(35. / 294912))
-    )))
+cdef inline vec arc_below(vec chord, vec other) noexcept nogil:
+    """Return a little less than a chord's arc. `other` is the chord to the antipode."""
+    cdef vec shorter = smaller(chord, other)
+    cdef vec squared = shorter * shorter
+    cdef mask is_far = greater(chord, other)
+    # The series of 2 asin(x / 2). As x * x <= 2, each term is under half the one
+    # before, so doubling the last makes it an upper bound.
+    cdef vec series = choose(is_far, splat(2), splat(1))
+    cdef int k
+    for k in range(ARC_TERMS, 0, -1):
+        series = splat(1) + series * (
+            squared * splat((2. * k - 1) * (2 * k - 1) / (8 * k * (2 * k + 1)))
+        )
+    # The chord to the antipode comes from a difference, and is good to 1e-7.
+    return choose(is_far, splat(M_PI - 1e-7) - shorter * series, shorter * series)
+
+
+cdef inline vec other_chord(vec squared) noexcept nogil:
+    return vsqrt(larger(splat(4) - squared, splat(0)))
 
 
 cdef inline vec chord_above(vec arc) noexcept nogil:
@@ -252,13 +282,16 @@ cdef inline void insert(Packet* packet, vec sums, vec slots) noexcept nogil:
     """Put a sum in its place in each lane's list, if it has one there."""
     cdef int k
     cdef mask is_before, displaces
-    for k in range(packet.n_wanted - 1, 0, -1):
-        is_before = greater(packet.sums[k - 1], sums)
-        displaces = greater(packet.sums[k], sums)
-        packet.slots[k] = choose(
-            is_before, packet.slots[k - 1], choose(displaces, slots, packet.slots[k])
-        )
-        packet.sums[k] = larger(packet.sums[k - 1], smaller(packet.sums[k], sums))
-    packet.slots[0] = choose(greater(packet.sums[0], sums), slots, packet.slots[0])
+    if packet.n_wanted == 1:
+        displaces = greater(packet.sums[0], sums)
+    else:
+        displaces = greater(packet.sums[N_CHOICES - 1], sums)
+        for k in range(N_CHOICES - 1, 0, -1):
+            is_before = greater(packet.sums[k - 1], sums)
+            packet.slots[k] = choose(displaces, slots, packet.slots[k])
+            packet.slots[k] = choose(is_before, packet.slots[k - 1], packet.slots[k])
+            packet.sums[k] = larger(packet.sums[k - 1], smaller(packet.sums[k], sums))
+            displaces = is_before
+    packet.slots[0] = choose(displaces, slots, packet.slots[0])
     packet.sums[0] = smaller(packet.sums[0], sums)
     packet.bar = packet.sums[packet.n_wanted - 1]

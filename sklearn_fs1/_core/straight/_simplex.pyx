@@ -10,8 +10,11 @@ from libc.stdint cimport INT64_MAX, int64_t
 from ._basis cimport GROUND, Node, attach, detach
 from ._index cimport N_CHOICES
 from ._partition cimport goes_on
+from ._space cimport snapped
+from ._table cimport row_of
 
 cdef int LARGEST_UPDATED_SUBTREE = 256
+cdef Py_ssize_t WORK_PER_LOOK = 1 << 14  # at the interrupt
 
 
 cdef struct Entering:
@@ -20,15 +23,17 @@ cdef struct Entering:
 
 
 cdef Py_ssize_t improve(
-    Basis basis, const Choices* choices, const double* ground_costs, double slack
+    Basis basis, const Choices* choices, Table table, const double* ground_costs,
+    double slack,
 ) noexcept nogil:
     """Pivot until no choice has a reduced cost below -`slack`, and count the pivots.
 
-    `ground_costs` prices a source's arc to the ground, and a sink's. The tree's sizes
-    and potentials must be up to date, and are so again afterwards.
+    If `choices` is NULL, all the arcs of `table` take their place. `ground_costs`
+    prices a source's arc to the ground, and a sink's. The tree's sizes and potentials
+    must be up to date, and are so again afterwards.
     """
     cdef Node* nodes = basis.nodes
-    cdef Py_ssize_t n_steps, n_pivots = 0, n_before = -1, n_wasted = 0
+    cdef Py_ssize_t n_steps, n_pivots = 0, n_before = -1, n_wasted = 0, work = 0
     cdef int node, apex, other, top
     cdef double reduced
     cdef bint is_stale = False
@@ -36,7 +41,11 @@ cdef Py_ssize_t improve(
     while n_pivots > n_before:
         n_before = n_pivots
         for node in range(1, basis.n_nodes):
-            if not suggest(basis, node, &choices[node], ground_costs, slack, &arc):
+            if not (
+                suggest(basis, node, &choices[node], ground_costs, slack, &arc)
+                if choices
+                else look_up(basis, node, table, ground_costs, slack, &arc)
+            ):
                 continue
             apex, other, reduced, n_steps = arc.source, arc.sink, arc.cost, 0
             while apex != other:
@@ -61,8 +70,11 @@ cdef Py_ssize_t improve(
             if is_stale and n_wasted > basis.n_nodes:
                 basis.update_potentials(GROUND)
                 is_stale, n_wasted = False, 0
-            if not goes_on(basis.clusters.interrupt, 4 * n_steps + 64):
-                return n_pivots
+            work += 4 * n_steps + 64
+            if work > WORK_PER_LOOK:
+                if not goes_on(basis.clusters.interrupt, work):
+                    return n_pivots
+                work = 0
         if is_stale:
             basis.update_potentials(GROUND)
             is_stale, n_wasted = False, 0
@@ -89,6 +101,23 @@ cdef inline bint suggest(
         if choices.costs[k] + sign * f[choices.partners[k]] == least:
             partner, arc.cost = choices.partners[k], choices.costs[k]
     arc.source, arc.sink = (partner, node) if is_sink else (node, partner)
+    return True
+
+
+cdef inline bint look_up(
+    Basis basis, int node, Table table, const double* ground_costs, double slack,
+    Entering* arc,
+) noexcept nogil:
+    """Do as `suggest` does, from a table. A sink looks only at the ground."""
+    cdef const double* f = basis.potentials
+    if node >= basis.first_sink:
+        arc[0] = Entering(GROUND, node, ground_costs[1])
+        return arc.cost + f[node] < -slack
+    cdef int sink = table.best_sink(node, f, min(f[node] - slack, ground_costs[0]))
+    arc[0] = Entering(node, sink, ground_costs[0])
+    if sink == GROUND:
+        return arc.cost - f[node] < -slack
+    arc.cost = snapped(&table.space, row_of(table, node)[sink - basis.first_sink])
     return True
 
 

@@ -6,6 +6,7 @@ from ._basis cimport Basis
 from ._clusters cimport Clusters
 from ._index cimport Choices, Index
 from ._space cimport Space
+from ._table cimport Table
 
 
 cdef struct Problem:
@@ -30,6 +31,7 @@ cdef class Solver:
     cdef Memory memory
     cdef Clusters clusters
     cdef Index index
+    cdef Table table  # takes the index's place on a small level
     cdef Basis basis  # between the clusters of the present level
     cdef double* points  # the centres of a basis's nodes
     cdef double* potentials  # theirs

@@ -10,6 +10,7 @@ from ._basis cimport GROUND, Node
 from ._clusters cimport SINKS, SOURCES
 from ._simplex cimport improve
 from ._space cimport snapped
+from ._table cimport MOST_LANES, MOST_TABLE_NODES
 
 cdef double WIDTH_PER_TOL = 1.8  # of the bounds, whose midpoint is the value
 cdef double EXACT_SLACK = 2.0 ** -44  # of the mean move; what tol=0 takes for a tie
@@ -29,8 +30,8 @@ cdef double SLACK_PER_GAP = 0.7  # a smaller violation is not worth a pivot
 cdef class Solver:
     """The owner sets `problem`."""
 
-    def __cinit__(self, Index index, allocate):
-        self.index, self.interrupt = index, index.interrupt
+    def __cinit__(self, Index index, Table table, allocate):
+        self.index, self.table, self.interrupt = index, table, index.interrupt
         self.memory = Memory(allocate, self.interrupt)
         self.clusters = Clusters(self.interrupt)
         self.basis, self.plan = Basis(self.clusters), Basis(self.clusters)
@@ -103,10 +104,11 @@ cdef bint load(Solver self, const double* u, const double* v) noexcept nogil:
     for i in range(self.problem.n_cells):
         n_points += u[i] != v[i]
     cdef Py_ssize_t n_bytes = (n_points + 1) * sizeof(double)
-    self.clusters.space = self.index.space = self.problem.space
+    self.clusters.space = self.index.space = self.table.space = self.problem.space
     while self.memory.needs_layout():
         self.clusters.lay_out(self.memory, n_points)
         self.index.lay_out(self.memory, n_points)
+        self.table.lay_out(self.memory, n_points)
         self.basis.lay_out(self.memory, n_points)
         self.plan.lay_out(self.memory, n_points)
         self.points = <double*>self.memory.take(n_bytes * self.problem.space.ndim)
@@ -158,19 +160,26 @@ cdef double optimise(Solver self, double enough) noexcept nogil:
     cdef double mass = max(self.clusters.masses[SOURCES], self.clusters.masses[SINKS])
     cdef double dual, slack, cost = self.basis.cost()
     cdef Py_ssize_t n_pivots, n_bytes = self.basis.n_nodes * sizeof(double)
-    cdef int _, side = SOURCES, n_before = self.n_iter
-    # The first choices come from the last level's potentials, which are the smoother.
+    cdef int _, k, side = SOURCES, n_before = self.n_iter
+    cdef Choices* choices = NULL
     gather_points(self, self.basis)
-    memcpy(self.potentials, self.basis.potentials, n_bytes)
+    if self.basis.n_nodes <= MOST_TABLE_NODES:
+        self.table.load(self.points, self.basis.first_sink, self.basis.n_nodes)
+        for k in range(MOST_LANES):
+            self.basis.potentials[self.basis.n_nodes + k] = 0
+    else:
+        # The first choices come from the last level's potentials, as the smoother.
+        choices = self.choices
+        memcpy(self.potentials, self.basis.potentials, n_bytes)
+        transform(self, self.basis, SOURCES, choices)
+        transform(self, self.basis, SINKS, choices)
     self.basis.update_sizes()
-    transform(self, self.basis, SOURCES, True)
-    transform(self, self.basis, SINKS, True)
 
     while not self.interrupt.raised:
         slack = SLACK_PER_GAP * max(enough, allowed_gap(self, cost))
         slack = max(slack, EXACT_SLACK * cost) / mass
         slack = max(slack, 2 * DBL_EPSILON * self.problem.space.reach)
-        n_pivots = improve(self.basis, self.choices, self.ground_costs, slack)
+        n_pivots = improve(self.basis, choices, self.table, self.ground_costs, slack)
         cost = self.basis.cost()
         if self.n_iter > n_before and not n_pivots:
             break
@@ -178,8 +187,13 @@ cdef double optimise(Solver self, double enough) noexcept nogil:
 
         memcpy(self.potentials, self.basis.potentials, n_bytes)
         for _ in range(2):
-            if not transform(self, self.basis, side, True):
-                break
+            if choices:
+                if not transform(self, self.basis, side, choices):
+                    break
+            elif side == SOURCES:
+                self.table.fit_sources(self.potentials)
+            else:
+                self.table.fit_sinks(self.potentials)
             side = 1 - side
             dual = dual_value(self, self.basis)
             if is_finest:
@@ -211,7 +225,7 @@ cdef void prove_from_clusters(Solver self, bint is_quick) noexcept nogil:
     cdef int first = 1 if is_quick else self.plan.first_sink
     if self.index.transform(
         self.points, self.potentials, NULL, first, self.plan.n_nodes
-    ) and (is_quick or transform(self, self.plan, SOURCES, False)):
+    ) and (is_quick or transform(self, self.plan, SOURCES, NULL)):
         keep_if_better(self, self.plan, dual_value(self, self.plan))
 
 
@@ -288,14 +302,15 @@ cdef void gather_points(Solver self, Basis basis) noexcept nogil:
             )
 
 
-cdef bint transform(Solver self, Basis basis, int side, bint chooses) noexcept nogil:
+cdef bint transform(
+    Solver self, Basis basis, int side, Choices* choices
+) noexcept nogil:
     """Fit one side's `potentials` to the other's. False means interrupted."""
     cdef int[3] cuts = [1, basis.first_sink, basis.n_nodes]
     return self.index.load(
         self.points, self.potentials, cuts[1 - side], cuts[2 - side], 1 - 2 * side
     ) and self.index.transform(
-        self.points, self.potentials, self.choices if chooses else NULL, cuts[side],
-        cuts[side + 1],
+        self.points, self.potentials, choices, cuts[side], cuts[side + 1]
     )
 
 

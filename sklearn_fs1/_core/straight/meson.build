@@ -11,6 +11,7 @@ foreach name : [
   '_paths',
   '_simplex',
   '_solver',
+  '_table',
 ]
   py.extension_module(
     name,
