@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from dense_ways import scaled_plan, ways
+from full_matrix import assert_proves
 from numpy.testing import assert_allclose, assert_array_equal
 from references import edge_lengths, exact_w1, unit
 from scipy import sparse
@@ -174,6 +175,7 @@ def test_solved_pairs(key):
         )
         found = result.lower, result.value, result.upper, cost
         assert_allclose(found, exact_w1(u, v, grid, penalty))
+        assert_proves(result, u, v, grid, penalty)
         assert_allclose(result.potential.ravel() @ (u - v), cost)
 
 
