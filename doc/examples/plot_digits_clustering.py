@@ -38,21 +38,21 @@ for ax in axes.flat:
 plt.show()
 
 # %%
-# Against the Euclidean distance
-# ------------------------------
+# Against the pixel-wise distance
+# -------------------------------
 # The adjusted Rand index is 1 if the clusters are the true digits, and 0 by chance.
 pixels = images.reshape(len(images), -1)
 medoids = WassersteinKMedoids(n_clusters=10, metric="precomputed", random_state=0)
 means = KMeans(n_clusters=10, n_init=10, random_state=0)
 for name, found in {
     "k-medoids, W1": model.labels_,
-    "k-medoids, Euclidean": medoids.fit_predict(euclidean_distances(pixels)),
-    "k-means, Euclidean": means.fit_predict(pixels),
+    "k-medoids, pixel-wise L2": medoids.fit_predict(euclidean_distances(pixels)),
+    "k-means, pixel-wise L2": means.fit_predict(pixels),
 }.items():
-    print(f"{name:22}{adjusted_rand_score(labels, found):.2f}")
+    print(f"{name:26}{adjusted_rand_score(labels, found):.2f}")
 
 # %%
-# The Euclidean distance wins here, and is much cheaper. These digits are centred and
+# The pixel-wise distance wins here, and is much cheaper. These digits are centred and
 # scaled, so comparing them pixel by pixel works well. W1 forgives small moves of ink,
 # also those that turn one digit into another. For images on which it does better than
-# the plain Euclidean distance, see :doc:`plot_retrieval`.
+# the pixel-wise distance, see :doc:`plot_retrieval`.

@@ -32,9 +32,9 @@ pipeline = Pipeline(
 candidates = {"w1__epsilon": ["auto", *epsilons]}
 search = GridSearchCV(pipeline, candidates, cv=folds, refit=False)
 results = search.fit(X, y).cv_results_
-euclidean = cross_val_score(KNeighborsClassifier(1), X, y, cv=folds).mean()
+pixelwise = cross_val_score(KNeighborsClassifier(1), X, y, cv=folds).mean()
 print(f"W1: {search.best_score_:.1%} at epsilon={search.best_params_['w1__epsilon']}")
-print(f"Euclidean: {euclidean:.1%}")
+print(f"Pixel-wise L2: {pixelwise:.1%}")
 
 # %%
 # For the bias, ``epsilon=0`` gives the exact W1 of 50 pairs.
@@ -60,7 +60,7 @@ for ax, (title, values) in zip(axes, curves.items(), strict=True):
     ax.minorticks_off()
 accuracy, spread = curves["Accuracy (%)"][1:], 100 * results["std_test_score"][1:]
 axes[0].fill_between(epsilons, accuracy - spread, accuracy + spread, alpha=0.15)
-axes[0].axhline(100 * euclidean, color="tab:gray", label="Euclidean")
+axes[0].axhline(100 * pixelwise, color="tab:gray", label="Pixel-wise L2")
 axes[0].set_ylim(80, 100)
 axes[0].legend(frameon=False, loc="lower right")
 axes[2].set_ylim(bottom=0)
@@ -70,4 +70,4 @@ plt.show()
 # The band is one standard deviation over the folds. A large epsilon overstates the
 # distance, yet the accuracy hardly changes: neighbours depend only on the order of the
 # distances. Keep the default if the value matters. On these centred digits, no epsilon
-# beats the Euclidean distance.
+# beats the pixel-wise distance.

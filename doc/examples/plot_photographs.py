@@ -51,7 +51,7 @@ crops = np.array([flower[26:186:2, 80 + k : 240 + k : 2] for k in offsets])
 crops /= crops.sum(axis=(1, 2), keepdims=True)
 central = np.broadcast_to(crops[len(crops) // 2], crops.shape)
 distances = {
-    "Euclidean": np.linalg.norm(crops - central, axis=(1, 2)),
+    "Pixel-wise L2": np.linalg.norm(crops - central, axis=(1, 2)),
     "W1": paired_w1_distances(crops, central),
 }
 
@@ -63,6 +63,6 @@ ax.legend(frameon=False)
 plt.show()
 
 # %%
-# Both find the crop. The Euclidean distance, which is far cheaper, has the sharper
+# Both find the crop. The pixel-wise distance, which is far cheaper, has the sharper
 # minimum. W1 grows in proportion to small offsets, so it also tells how far off a
 # window is. Both level off as the flower leaves the window.

@@ -34,19 +34,19 @@ def search_w1(images: np.ndarray) -> np.ndarray:
     return index.kneighbors(images[:100])[1]
 
 
-def search_euclidean(images: np.ndarray) -> np.ndarray:
+def search_pixelwise(images: np.ndarray) -> np.ndarray:
     rows = images.reshape(len(images), -1)
     return NearestNeighbors(n_neighbors=5).fit(rows[100:]).kneighbors(rows[:100])[1]
 
 
 def search_blurred(images: np.ndarray) -> np.ndarray:
-    return search_euclidean(gaussian_filter(images, sigma=(0, 1, 1), output=float))
+    return search_pixelwise(gaussian_filter(images, sigma=(0, 1, 1), output=float))
 
 
 searches = {
     "W1": search_w1,
-    "Euclidean": search_euclidean,
-    "Euclidean, blurred": search_blurred,
+    "Pixel-wise L2": search_pixelwise,
+    "Pixel-wise L2, blurred": search_blurred,
 }
 found = {
     name: {n: search(images) for n, images in exposures.items()}
@@ -58,10 +58,10 @@ found = {
 # digits are red.
 queries, library = np.split(np.pad(exposures[100], [(0, 0), (1, 1), (1, 1)]), [100])
 figure = plt.figure(figsize=(9, 4.6), layout="constrained")
-axes = figure.subplot_mosaic([["Query", "W1", "Euclidean"]], width_ratios=[1, 5, 5])
+axes = figure.subplot_mosaic([["Query", "W1", "Pixel-wise L2"]], width_ratios=[1, 5, 5])
 style = {"cmap": "RdGy", "vmin": -3, "vmax": 3}
 axes["Query"].imshow(np.vstack(queries[:5]), **style)
-for name in "W1", "Euclidean":
+for name in "W1", "Pixel-wise L2":
     matches = found[name][100][:5]
     sign = np.where(library_labels[matches] == query_labels[:5, None], 1, -1)
     tiles = sign[..., None, None] * library[matches]
@@ -86,5 +86,5 @@ plt.show()
 
 # %%
 # With few photons, two images of one digit seldom light the same pixels, and W1 is far
-# ahead of the plain Euclidean distance. A blur closes that gap at less cost, though its
-# width has to be chosen. With many photons, the Euclidean distance wins.
+# ahead of the pixel-wise distance. A blur closes that gap at less cost, though its
+# width has to be chosen. With many photons, the pixel-wise distance wins.

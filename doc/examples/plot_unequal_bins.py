@@ -29,14 +29,14 @@ print(counts)
 
 # %%
 # Each bin stands at its midpoint. The rows need not have equal totals, since each is
-# scaled to unit mass. For a fair comparison, the Euclidean distance gets shares too.
+# scaled to unit mass. For a fair comparison, the bin-wise distance gets shares too.
 grid = Grid.from_edges([0, 1, 2, 3, 5, 7, 14, 28])
 shares = counts.div(counts.sum(axis=1), axis=0)
 
 from_usual = pd.DataFrame(
     {
         "W1 (days)": pairwise_w1_distances(counts, grid=grid)[0],
-        "Euclidean": euclidean_distances(shares)[0],
+        "Bin-wise L2": euclidean_distances(shares)[0],
     },
     index=counts.index,
 )
@@ -44,7 +44,7 @@ print(from_usual.round(2))
 
 # %%
 # Both find that the busy route is like the usual one. They disagree on the other two.
-# The Euclidean distance counts how much changed bins, so it is largest when most
+# The bin-wise distance counts how much changed bins, so it is largest when most
 # parcels come a day later. W1 also counts how far, so it is largest when a few are
 # stuck for weeks. Which is right depends on the question.
 #
