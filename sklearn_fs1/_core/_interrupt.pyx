@@ -68,22 +68,33 @@ cdef void spread(
     Interrupt interrupt,
 ) noexcept nogil:
     """Have threads take `turn` items at a time, until all are done or interrupted."""
-    cdef Py_ssize_t first, n_looks, n_taken = 0, n_done = 0
-    cdef Py_ssize_t n_turns = (n_items + turn - 1) // turn
-    if n_threads == 1 or n_turns <= 1:
-        for first in range(n_turns):
-            if not interrupt.raised:
-                job(context, first * turn, min((first + 1) * turn, n_items), 0)
+    cdef Queue queue = Queue(job, context, n_items, turn, 0, 0)
+    cdef Py_ssize_t first = 0
+    if n_threads > 1 and n_items > turn:
+        with parallel(num_threads=n_threads):
+            take_turns(&queue, threadid(), interrupt)
         return
-    with parallel(num_threads=n_threads):
-        first, n_looks = fetch_add(&n_taken, turn), 0
-        while first < n_items:
-            if not interrupt.raised:
-                job(context, first, min(first + turn, n_items), threadid())
-            fetch_add(&n_done, 1)
-            first = fetch_add(&n_taken, turn)
-        # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
-        while threadid() == 0 and fetch_add(&n_done, 0) < n_turns:
-            n_looks = n_looks + 1
-            if n_looks > LOOKS_BEFORE_NAP:
-                interrupt.idle()
+    while first < n_items and not interrupt.raised:
+        job(context, first, min(first + turn, n_items), 0)
+        first += turn
+
+
+cdef struct Queue:
+    Job job
+    void* context
+    Py_ssize_t n_items, turn, n_taken, n_done
+
+
+cdef void take_turns(Queue* queue, int thread, Interrupt interrupt) noexcept nogil:
+    cdef Py_ssize_t n_looks = 0, n_items = queue.n_items, turn = queue.turn
+    cdef Py_ssize_t first = fetch_add(&queue.n_taken, turn)
+    while first < n_items:
+        if not interrupt.raised:
+            queue.job(queue.context, first, min(first + turn, n_items), thread)
+        fetch_add(&queue.n_done, 1)
+        first = fetch_add(&queue.n_taken, turn)
+    # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
+    while thread == 0 and fetch_add(&queue.n_done, 0) * turn < n_items:
+        n_looks += 1
+        if n_looks > LOOKS_BEFORE_NAP:
+            interrupt.idle()

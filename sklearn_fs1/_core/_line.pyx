@@ -129,7 +129,7 @@ cdef class LineSolver:
         spread(job, <void*>self, n_items, turn, n_threads, self.interrupt)
 
     cdef void lay_out(self, int n_threads) noexcept nogil:
-        cdef Scratch each
+        cdef Scratch* each
         cdef bint is_ring = self.cells.period < INFINITY, is_matrix = self.rows is None
         cdef bint has_penalty = self.cells.penalty < INFINITY
         cdef bint has_own_gaps = self.X.starts is not None or is_ring and has_penalty
@@ -143,15 +143,14 @@ cdef class LineSolver:
         while self.memory.needs_layout():
             self.scratches = <Scratch*>self.memory.take(n_threads * sizeof(Scratch))
             for thread in range(n_threads):
+                each = self.scratches + thread
                 for k in range(1 if has_penalty else self.batch_size):
-                    each.surpluses[k] = <double*>self.memory.take(max(lanes, nodes))
-                each.lost = <double*>self.memory.take(max(lanes, spare))
-                each.floor = <double*>self.memory.take(lanes)
-                each.gaps = <double*>self.memory.take(laps * has_own_gaps)
-                each.lows = <Breakpoint*>self.memory.take(max(points, lanes))
-                each.highs = <Breakpoint*>self.memory.take(max(points, lanes))
-                if self.memory.used <= self.memory.capacity:
-                    self.scratches[thread] = each
+                    self.memory.give(&each.surpluses[k], max(lanes, nodes))
+                self.memory.give(&each.lost, max(lanes, spare))
+                self.memory.give(&each.floor, lanes)
+                self.memory.give(&each.gaps, laps * has_own_gaps)
+                self.memory.give(&each.lows, max(lanes, points))
+                self.memory.give(&each.highs, max(lanes, points))
             self.X.make_room(self.memory, row * is_matrix)
             if self.Y is not self.X:
                 self.Y.make_room(self.memory, row * is_matrix)
@@ -237,9 +236,9 @@ cdef void keep(
     """Keep the cumulative sums of the rows of X, and then of those of Y."""
     cdef Py_ssize_t row, n_X = self.X.n_rows
     for row in range(first, last):
-        if row < n_X and self.X.kept[row]:
+        if row < n_X and self.X.fills(row):
             self.X.cumulate(row, &self.cells, <double*>self.X.kept[row])
-        elif row >= n_X and self.Y.kept[row - n_X]:
+        elif row >= n_X and self.Y.fills(row - n_X):
             self.Y.cumulate(row - n_X, &self.cells, <double*>self.Y.kept[row - n_X])
 
 
@@ -287,12 +286,12 @@ cdef void fill_tile(
     cdef vec* F[TILE]
     cdef vec* G[TILE]
     cdef Pair pair
-    cdef Py_ssize_t i, j, n_X = self.X.n_rows, n_Y = self.Y.n_rows
+    cdef Py_ssize_t i, j, row, col, n_X = self.X.n_rows, n_Y = self.Y.n_rows
     cdef bint is_filled = True
     for i in range(TILE):
-        F[i] = self.X.kept[min(top + i, n_X - 1)]
-        G[i] = self.Y.kept[min(left + i, n_Y - 1)]
-        is_filled &= F[i] != NULL and G[i] != NULL
+        row, col = min(top + i, n_X - 1), min(left + i, n_Y - 1)
+        F[i], G[i] = self.X.kept[row], self.Y.kept[col]
+        is_filled &= self.X.fills(row) and self.Y.fills(col)
     if is_filled:
         areas(F, G, n_pieces(self.cells.n, LANES), TILE, values)
     for i in range(min(TILE, n_X - top)):

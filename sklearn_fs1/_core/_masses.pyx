@@ -8,6 +8,7 @@ from cpython.buffer cimport (
     PyBuffer_Release,
     PyObject_GetBuffer,
 )
+from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, strcmp
@@ -16,21 +17,17 @@ import numpy as np
 
 cdef enum:
     LEAF = 32  # the most terms that are added one after another
+    MOST_AXES = 32
 
 cdef type array_type = np.ndarray, scalar_type = np.generic
-cdef object new_array = np.empty
 
 
-def scale_to_unit_mass(double[:, ::1] rows):
+def scale_to_unit_mass(rows):
     """Scale rows in place to sum to 1, and tell whether all could be.
 
     A row that is empty, negative or not finite is left as it is.
     """
-    cdef Py_ssize_t i, n_scaled = 0
-    with nogil:
-        for i in range(rows.shape[0]):
-            n_scaled += scale_row(&rows[i, 0], &rows[i, 0], rows.shape[1])
-    return n_scaled == rows.shape[0]
+    return copy_to_unit_mass(rows, rows)
 
 
 def copy_to_unit_mass(array, rows):
@@ -53,25 +50,6 @@ def copy_to_unit_mass(array, rows):
     finally:
         PyBuffer_Release(&source)
     return n_scaled == n_rows
-
-
-def unit_pair(u, v):
-    """Return valid C-ordered float64 arrays as two rows of unit mass; else None."""
-    if type(u) is not array_type or type(v) is not array_type or u.size != v.size:
-        return None
-    if not (u.flags.c_contiguous and u.dtype.char == "d"):
-        return None
-    cdef Py_buffer target
-    cdef Py_ssize_t n = u.size
-    cdef double* rows
-    # One allocation: malloc would hand two large ones back to the system each time.
-    pair = new_array((2, n))
-    PyObject_GetBuffer(pair, &target, PyBUF_WRITABLE)
-    try:
-        rows = <double*>target.buf
-        return pair if scale_into(u, rows, n) and scale_into(v, rows + n, n) else None
-    finally:
-        PyBuffer_Release(&target)
 
 
 def scale_sparse_to_unit_mass(
@@ -119,17 +97,6 @@ cpdef bint holds_only_numbers(items, int depth=64) except -1:
         elif not isinstance(item, scalar_type):
             return False
     return True
-
-
-cdef bint scale_into(array, double* row, Py_ssize_t n) except -1:
-    cdef Py_buffer source
-    cdef bint is_valid
-    if not get_doubles(array, &source):
-        return False
-    with nogil:
-        is_valid = scale_row(<double*>source.buf, row, n)
-    PyBuffer_Release(&source)
-    return is_valid
 
 
 cdef bint get_doubles(array, Py_buffer* view) except -1:
@@ -228,3 +195,67 @@ cdef inline double running_sum(const double* x, Py_ssize_t n) noexcept nogil:
     for i in range(n):
         total += x[i]
     return total
+
+
+# A row of `sides`. A box's side is a multiple of `step`, where that fits.
+cdef struct Side:
+    Py_ssize_t length, stride, step
+
+
+def find_boxes(
+    pairs, bint cancel_shared, const Py_ssize_t[:, ::1] sides, Py_ssize_t[:, ::1] out
+):
+    """Find for each pair the smallest box that holds what it has to transport.
+
+    The rows of `out` get flat indices: of the first cell, and of the last from there.
+    """
+    cdef const double[:, ::1] X = pairs.X, Y = pairs.Y
+    cdef const Py_ssize_t[::1] rows = pairs.rows, cols = pairs.cols
+    cdef Py_ssize_t i, n_pairs = rows.shape[0]
+    cdef int n_threads = min(pairs.n_threads, n_pairs // 256 + 1)
+    for i in prange(n_pairs, nogil=True, num_threads=n_threads):
+        out[0, i], out[1, i] = find_box(
+            &X[rows[i], 0], &Y[cols[i], 0], cancel_shared, <Side*>&sides[0, 0],
+            sides.shape[0],
+        )
+
+
+cdef (Py_ssize_t, Py_ssize_t) find_box(
+    const double* u, const double* v, bint cancel_shared, const Side* sides, int n_axes
+) noexcept nogil:
+    cdef Py_ssize_t[MOST_AXES] low, high
+    cdef Py_ssize_t axis, length, step, corner = 0, far_corner = 0
+    for axis in range(n_axes):
+        low[axis], high[axis] = sides[axis].length - 1, 0
+    widen(u, v, cancel_shared, sides, low, high)
+    for axis in range(n_axes):
+        length, step = max(high[axis] - low[axis], 0), sides[axis].step
+        length = min(length // step * step + step, sides[axis].length)
+        corner += min(low[axis], sides[axis].length - length) * sides[axis].stride
+        far_corner += (length - 1) * sides[axis].stride
+    return corner, far_corner
+
+
+cdef bint widen(
+    const double* u, const double* v, bint cancel_shared, const Side* side,
+    Py_ssize_t* low, Py_ssize_t* high,
+) noexcept nogil:
+    """Make a box hold the busy cells of a block, and tell whether there are any."""
+    cdef Py_ssize_t i, at, first = side.length, last = -1
+    if side.stride == 1:
+        first, last = 0, side.length - 1
+        while first <= last and is_idle(u[first], v[first], cancel_shared):
+            first += 1
+        while first < last and is_idle(u[last], v[last], cancel_shared):
+            last -= 1
+    for i in range(side.length if side.stride > 1 else 0):
+        at = i * side.stride
+        if widen(u + at, v + at, cancel_shared, side + 1, low + 1, high + 1):
+            first, last = min(first, i), i
+    if first <= last:
+        low[0], high[0] = min(low[0], first), max(high[0], last)
+    return first <= last
+
+
+cdef inline bint is_idle(double u, double v, bint cancel_shared) noexcept nogil:
+    return u == v and (cancel_shared or u == 0)

@@ -10,3 +10,4 @@ cdef class Memory:
 
     cdef bint needs_layout(self) noexcept nogil
     cdef void* take(self, size_t n_bytes) noexcept nogil
+    cdef void give(self, void* pointer, size_t n_bytes) noexcept nogil

@@ -56,6 +56,12 @@ cdef class Memory:
             allow(array, n_bytes)
         return array
 
+    cdef void give(self, void* pointer, size_t n_bytes) noexcept nogil:
+        """Do `pointer[0] = take(n_bytes)`, where `pointer` may be in a taken array."""
+        cdef void* array = self.take(n_bytes)
+        if self.used <= self.capacity:
+            (<void**>pointer)[0] = array
+
 
 cdef bint grow(Memory memory) noexcept with gil:
     cdef Py_buffer view

@@ -7,7 +7,6 @@ py.install_sources(
   '_machine.pyi',
   '_masses.pyi',
   '_spread.pyi',
-  '_support.pyi',
   subdir: core,
 )
 
@@ -22,7 +21,7 @@ py.extension_module(
   subdir: core,
 )
 
-foreach name : ['_kmedoids', '_machine', '_masses', '_spread', '_support']
+foreach name : ['_kmedoids', '_machine', '_masses', '_spread']
   py.extension_module(
     name,
     name + '.pyx',

@@ -1,12 +1,13 @@
 """A list of pairs to solve, and its cropping to where there is mass to move."""
 
+import math
 from collections.abc import Iterator
 from threading import Event
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core._support import find_boxes
+from .._core._masses import find_boxes
 from .._grid import FloatArray, Grid, IndexArray
 from .._input._options import SolverOptions
 from ._cache import cached, grid_bytes
@@ -41,10 +42,10 @@ def crop(
 ) -> Iterator[tuple[IndexArray | slice, Pairs]]:
     """Group pairs by the shape of their boxes, and yield each group with its places."""
     found = np.empty((2, len(pairs.rows)), np.intp)
-    find_boxes(pairs, options.cancel_shared, *_shape_and_steps(options.grid), found)
+    find_boxes(pairs, options.cancel_shared, box_sides(options.grid), found)
     corners, far_corners = found[0], found[1]
     if len(corners) == 1:  # Sorting would take as long as solving a small pair.
-        box = _box(options.grid.shape, far_corners.item())
+        box = box_shape(options.grid.shape, far_corners.item())
         yield slice(None), pairs._replace(box=box, corners=corners)
         return
 
@@ -52,16 +53,18 @@ def crop(
     keys = far_corners.astype(np.min_scalar_type(options.grid.n_cells))
     order = keys.argsort(kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        box = _box(options.grid.shape, far_corners.item(group[0]))
+        box = box_shape(options.grid.shape, far_corners.item(group[0]))
         yield group, pairs._replace(box=box, corners=corners).select(group)
 
 
 @cached(lambda _, grid: grid_bytes(grid))
-def _shape_and_steps(grid: Grid) -> tuple[IndexArray, IndexArray]:
+def box_sides(grid: Grid) -> IndexArray:
     """Describe the axes longer than 1, which alone count in a flat index."""
     axes = [axis for axis, n in enumerate(grid.shape) if n > 1] or [0]
-    shape, steps = np.array([(grid.shape[k], _step(grid, k)) for k in axes], np.intp).T
-    return shape.copy(), steps.copy()
+    sides = [
+        (grid.shape[k], math.prod(grid.shape[k + 1 :]), _step(grid, k)) for k in axes
+    ]
+    return np.array(sides, np.intp)
 
 
 def _step(grid: Grid, axis: int) -> int:
@@ -73,7 +76,7 @@ def _step(grid: Grid, axis: int) -> int:
     return max(n // _SIDES_PER_AXIS, 2 if grid.periods[axis] else 1)
 
 
-def _box(shape: tuple[int, ...], far_corner: int) -> tuple[int, ...]:
+def box_shape(shape: tuple[int, ...], far_corner: int) -> tuple[int, ...]:
     sides = []
     for n in reversed(shape):
         far_corner, last = divmod(far_corner, n)

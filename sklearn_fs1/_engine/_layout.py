@@ -10,10 +10,8 @@ last real one, which change nothing. The edge after the padding closes a periodi
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._grid import FloatArray, Grid, IndexArray
 from .._input._memory import allocate
@@ -62,18 +60,18 @@ class Layout:
         """Whether the next line of a sweep should be fetched ahead of time."""
         return self.size > _CACHED_VECTORS and len(self.axes) > 1
 
-    def shares_pairs(self, n_batches: int, n_threads: int) -> bool:
-        """Tell whether all threads should work on the same batch."""
-        if n_threads == 1 or n_batches == 1 or self.size > _SHARED_VECTORS:
-            return True
-        return n_batches < n_threads <= self.n_parts
+    def teams(self, n_batches: int, n_threads: int) -> list[int]:
+        """Divide the threads into teams, each of which takes a batch at a time."""
+        is_large = self.size > _SHARED_VECTORS or n_batches < n_threads <= self.n_parts
+        if n_batches == 1 or is_large:
+            return [n_threads]
+        return [1] * min(n_threads, n_batches)
 
     @staticmethod
-    def reserve(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-        """Return room for at least `size` numbers, or raise a clear MemoryError."""
-        shape = (-(-size * dtype.itemsize // 8),)
+    def allocate(n_doubles: int) -> FloatArray:
+        """Return room for a workspace, or raise a clear MemoryError."""
         remedy = "Sum the histograms over blocks of cells, to make the grid smaller."
-        return allocate(shape, "The solver's workspace", remedy, np.empty).view(dtype)
+        return allocate((n_doubles,), "The solver's workspace", remedy, np.empty)
 
 
 @cached(lambda layout, grid, *_: layout.n_bytes + grid_bytes(grid))

@@ -16,7 +16,7 @@ cdef void edges_kernel(
     """Write the coefficients of a `Course` from W."""
     cdef const Course* course = <const Course*>task
     cdef Axis axis = course.axis
-    cdef vec* gaps = gaps_of(ws, axis)
+    cdef vec* gaps = ws.gaps + axis.first_gap
     cdef vec* w
     cdef vec* forward
     cdef vec* backward
@@ -24,9 +24,9 @@ cdef void edges_kernel(
     cdef Py_ssize_t line, start, i, step = axis.stride, end = axis.length - 1
     for line in range(part.first, part.last):
         start = line_start(axis, line)
-        w = line_of(ws, W, start, axis)
-        forward = line_of(ws, course.forward, start, axis)
-        backward = line_of(ws, course.backward, start, axis)
+        w = ws.fields[W] + start
+        forward = ws.fields[course.forward] + start
+        backward = ws.fields[course.backward] + start
         if axis.is_ring:
             beyond = from_ring_segment(ws, w[0], 1, axis.segments)
         elif axis.segments > 1:
@@ -63,11 +63,11 @@ cdef void potential_kernel(
 ) noexcept nogil:
     """Write POTENTIAL from W and a scaling."""
     cdef PotentialTask given = (<const PotentialTask*>task)[0]
-    cdef vec* mass = whole(ws, U + given.side)
-    cdef vec* scaling = whole(ws, given.scaling)
-    cdef vec* w = whole(ws, W)
-    cdef vec* history = whole(ws, HISTORY)
-    cdef vec* potential = whole(ws, POTENTIAL)
+    cdef vec* mass = ws.fields[U + given.side]
+    cdef vec* scaling = ws.fields[given.scaling]
+    cdef vec* w = ws.fields[W]
+    cdef vec* history = ws.fields[HISTORY]
+    cdef vec* potential = ws.fields[POTENTIAL]
     cdef vec sign = splat(1 - 2 * given.side), epsilon = splat(ws.epsilon)
     cdef vec now, predicted, lift = ws.lift, highest = splat(ws.penalty)
     cdef Py_ssize_t i
@@ -95,11 +95,11 @@ cdef void rebase_kernel(
 ) noexcept nogil:
     """Split POTENTIAL into its ENVELOPE, which becomes W, and the side's scaling."""
     cdef RebaseTask given = (<const RebaseTask*>task)[0]
-    cdef vec* potential = whole(ws, POTENTIAL)
-    cdef vec* envelope = whole(ws, ENVELOPE)
-    cdef vec* mass = whole(ws, U + given.side)
-    cdef vec* scaling = whole(ws, A + given.side)
-    cdef vec* w = whole(ws, W)
+    cdef vec* potential = ws.fields[POTENTIAL]
+    cdef vec* envelope = ws.fields[ENVELOPE]
+    cdef vec* mass = ws.fields[U + given.side]
+    cdef vec* scaling = ws.fields[A + given.side]
+    cdef vec* w = ws.fields[W]
     cdef vec sign = splat(1 - 2 * given.side), sharpness = splat(1 / ws.epsilon)
     cdef vec base, rest, lowest = splat(-ws.penalty)
     cdef Py_ssize_t i
@@ -148,9 +148,9 @@ cdef void dual_kernel(
     Workspace ws, const void* task, Part part, vec* value
 ) noexcept nogil:
     """Sum ENVELOPE times (U - V)."""
-    cdef vec* envelope = whole(ws, ENVELOPE)
-    cdef vec* u = whole(ws, U)
-    cdef vec* v = whole(ws, V)
+    cdef vec* envelope = ws.fields[ENVELOPE]
+    cdef vec* u = ws.fields[U]
+    cdef vec* v = ws.fields[V]
     cdef vec total = splat(0), lowest = splat(-ws.penalty)
     cdef Py_ssize_t i
     for i in range(part.first, part.last):

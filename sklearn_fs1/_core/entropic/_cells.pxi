@@ -13,9 +13,8 @@ cdef inline Py_ssize_t cell_at(
 cdef inline real* slot_at(
     Workspace ws, int field, int pair, Py_ssize_t row, Py_ssize_t column
 ) noexcept nogil:
-    return &ws.memory[
-        field, ws.row_slots[row] + pair * ws.segments + ws.column_slots[column]
-    ]
+    cdef Py_ssize_t slot = ws.row_slots[row] + ws.column_slots[column]
+    return <real*>ws.fields[field] + slot + pair * ws.segments
 
 
 cdef void scatter(
@@ -35,7 +34,7 @@ cdef void load(Workspace ws, const double* values, int field) noexcept nogil:
 
 cdef void load_potential(Workspace ws, const double* w) noexcept nogil:
     """Write W, and continue it over the padding, through which a ring's seam leads."""
-    cdef vec* field = whole(ws, W)
+    cdef vec* field = ws.fields[W]
     cdef Py_ssize_t i
     for i in range(ws.size):
         field[i] = splat(NO_PATH)
@@ -108,7 +107,7 @@ cdef Excess scatter_difference(
 
 
 cdef void drop_negligible(Workspace ws, int field) noexcept nogil:
-    cdef vec* mass = whole(ws, field)
+    cdef vec* mass = ws.fields[field]
     cdef Py_ssize_t i
     for i in range(ws.size):
         mass[i] = choose(greater(mass[i], splat(NEGLIGIBLE)), mass[i], splat(0))

@@ -13,10 +13,10 @@ cdef void ground_kernel(
     Workspace ws, const void* task, Part part, vec* result
 ) noexcept nogil:
     """Write GROUND from W and the masses."""
-    cdef vec* u = whole(ws, U)
-    cdef vec* v = whole(ws, V)
-    cdef vec* w = whole(ws, W)
-    cdef vec* ground = whole(ws, GROUND)
+    cdef vec* u = ws.fields[U]
+    cdef vec* v = ws.fields[V]
+    cdef vec* w = ws.fields[W]
+    cdef vec* ground = ws.fields[GROUND]
     cdef vec height, slack, lift = ws.lift
     cdef vec penalty = splat(ws.penalty), sharpness = splat(1 / ws.epsilon)
     cdef Py_ssize_t i
@@ -31,10 +31,10 @@ cdef void unmatched_kernel(
     Workspace ws, const void* task, Part part, vec* sums
 ) noexcept nogil:
     """Add GROUND to the G^T a in RESIDUAL, and leave what is `Unmatched`."""
-    cdef vec* a = whole(ws, BALANCED)
-    cdef vec* b = whole(ws, B)
-    cdef vec* ground = whole(ws, GROUND)
-    cdef vec* product = whole(ws, RESIDUAL)
+    cdef vec* a = ws.fields[BALANCED]
+    cdef vec* b = ws.fields[B]
+    cdef vec* ground = ws.fields[GROUND]
+    cdef vec* product = ws.fields[RESIDUAL]
     cdef vec sources = splat(0), sinks = splat(0)
     cdef Py_ssize_t i
     for i in range(part.first, part.last):

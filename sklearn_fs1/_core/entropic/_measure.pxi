@@ -35,7 +35,7 @@ cdef void flow_kernel(
     cdef Axis axis = given.course.axis
     cdef Sweep x, z
     cdef Edges edges
-    cdef vec* gaps = gaps_of(ws, axis)
+    cdef vec* gaps = ws.gaps + axis.first_gap
     cdef vec* swept
     cdef vec onwards, backwards, line_cost, total = splat(0)
     cdef Py_ssize_t line, start, i
@@ -43,14 +43,14 @@ cdef void flow_kernel(
         start = line_start(axis, line)
         edges = edges_of(ws, &given.course, start)
         x = begin_sweep(
-            ws, axis, line_of(ws, given.sinks, start, axis), edges,
-            buffer_of(ws, part.thread, 0), False,
+            ws, axis, ws.fields[given.sinks] + start, edges,
+            ws.buffers[2 * part.thread], False,
         )
         z = begin_sweep(
-            ws, axis, line_of(ws, given.sources, start, axis), transposed(edges),
-            buffer_of(ws, part.thread, 1), False,
+            ws, axis, ws.fields[given.sources] + start, transposed(edges),
+            ws.buffers[2 * part.thread + 1], False,
         )
-        swept, line_cost = line_of(ws, RESIDUAL, start, axis), splat(0)
+        swept, line_cost = ws.fields[RESIDUAL] + start, splat(0)
         for i in range(axis.length - 1, -1, -1):
             onwards = x.before[i] * (edges.forward[i * edges.stride] * z.after)
             backwards = z.before[i] * (edges.backward[i * edges.stride] * x.after)
@@ -82,11 +82,11 @@ cdef void residual_kernel(
     Workspace ws, const void* task, Part part, vec* sums
 ) noexcept nogil:
     """Turn G^T a into the RESIDUAL in place, renew OLD_B, and leave `ResidualSums`."""
-    cdef vec* residual = whole(ws, RESIDUAL)
-    cdef vec* v = whole(ws, V)
-    cdef vec* b = whole(ws, B)
-    cdef vec* old_b = whole(ws, OLD_B)
-    cdef vec* w = whole(ws, W)
+    cdef vec* residual = ws.fields[RESIDUAL]
+    cdef vec* v = ws.fields[V]
+    cdef vec* b = ws.fields[B]
+    cdef vec* old_b = ws.fields[OLD_B]
+    cdef vec* w = ws.fields[W]
     cdef vec unmet, error = splat(0), correction = splat(0), slope = splat(0)
     cdef vec lift = ws.lift
     cdef Py_ssize_t i
@@ -111,8 +111,8 @@ cdef void repair_kernel(
     """Price levelling `residual` along each line, and write the lines' `totals`."""
     cdef const RepairTask* given = <const RepairTask*>task
     cdef Axis axis = given.axis
-    cdef vec* gaps = gaps_of(ws, axis)
-    cdef vec* totals = whole(ws, given.totals)
+    cdef vec* gaps = ws.gaps + axis.first_gap
+    cdef vec* totals = ws.fields[given.totals]
     cdef vec* residual
     cdef vec total, mean, flow, line_cost, one = splat(1), all_lines = splat(0)
     cdef vec per_cell = splat(1.0 / axis.length), per_lane = splat(1.0 / axis.segments)
@@ -121,7 +121,7 @@ cdef void repair_kernel(
     cdef mask goes_on = greater(splat(axis.segments - 1), ws.segment)
     cdef vec last_gap = choose(goes_on, gaps[last], splat(0))
     for line in range(part.first, part.last):
-        residual = line_of(ws, given.residual, line_start(axis, line), axis)
+        residual = ws.fields[given.residual] + line_start(axis, line)
         total = flow = line_cost = splat(0)
         for i in range(axis.length):
             total = total + residual[i * axis.stride]

@@ -10,21 +10,25 @@ ctypedef void (*Kernel)(
     Workspace ws, const void* task, Part part, vec* result
 ) noexcept nogil
 
-
-cdef inline vec* result_of(Workspace ws, int part) noexcept nogil:
-    return <vec*>&ws.results[part, 0]
+cdef struct Errand:
+    void* ws
+    Kernel kernel
+    const void* task
+    Py_ssize_t count
 
 
 cdef void run_part(
-    Workspace ws, Kernel kernel, const void* task, Py_ssize_t count, int index,
-    int thread,
+    void* context, Py_ssize_t index, Py_ssize_t end, int thread
 ) noexcept nogil:
-    cdef Part part = Part(
-        count * index // ws.n_parts, count * (index + 1) // ws.n_parts, thread
-    )
+    cdef Errand* errand = <Errand*>context
+    cdef Py_ssize_t count = errand.count, n_parts = (<Workspace>errand.ws).n_parts
     cdef unsigned int mode = get_float_mode()
     set_float_mode(FLUSH_SUBNORMALS)
-    kernel(ws, task, part, result_of(ws, index))
+    errand.kernel(
+        <Workspace>errand.ws, errand.task,
+        Part(count * index // n_parts, count * end // n_parts, thread),
+        (<Workspace>errand.ws).results + index * MOST_RESULTS,
+    )
     set_float_mode(mode)
 
 
@@ -35,20 +39,16 @@ cdef int run(
 
     The grid alone decides the parts, so sums do not depend on the thread count.
     """
-    cdef int index
-    if ws.is_caller:
-        ws.interrupt.count(ws.size * LANES)
-    if ws.interrupt.raised:
-        return 0
-    if ws.n_parts == 1:
-        kernel(ws, task, Part(0, count, 0), result_of(ws, 0))
-    elif ws.n_threads == 1:
-        for index in range(ws.n_parts):
-            run_part(ws, kernel, task, count, index, 0)
-    else:
-        for index in prange(ws.n_parts, schedule="guided", num_threads=ws.n_threads):
-            run_part(ws, kernel, task, count, index, threadid())
-    return ws.n_parts
+    cdef Errand errand = Errand(<void*>ws, kernel, task, count)
+    ws.uncounted_work += ws.size * LANES
+    if ws.uncounted_work > 1 << 16:  # A call for each small kernel would show.
+        ws.interrupt.count(ws.uncounted_work)
+        ws.uncounted_work = 0
+    if ws.n_parts > 1:
+        spread(run_part, &errand, ws.n_parts, 1, ws.n_threads, ws.interrupt)
+    elif not ws.interrupt.raised:
+        kernel(ws, task, Part(0, count, 0), ws.results)
+    return 0 if ws.interrupt.raised else ws.n_parts
 
 
 cdef void run_for_sums(
@@ -61,7 +61,7 @@ cdef void run_for_sums(
     for i in range(<int>(n_bytes // sizeof(vec))):
         total = splat(0)
         for index in range(n_results):
-            total = total + result_of(ws, index)[i]
+            total = total + ws.results[index * MOST_RESULTS + i]
         (<vec*>sums)[i] = total
 
 
@@ -79,5 +79,5 @@ cdef vec run_for_peak(
     cdef int index, n_results = run(ws, kernel, task, count)
     cdef vec peak = splat(0)
     for index in range(n_results):
-        peak = larger(peak, result_of(ws, index)[0])
+        peak = larger(peak, ws.results[index * MOST_RESULTS])
     return peak

@@ -1,3 +1,4 @@
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -6,31 +7,38 @@ from numpy.typing import NDArray
 from ..._engine._boxes import Pairs
 from ..._engine._layout import Layout
 from ..._engine._schedule import Schedule
+from ..._grid import FloatArray
 from ..._input._options import SolverOptions
 
 N_LANES: int
 OUTCOME: np.dtype[np.void]
 
-def solve_pairs(
-    pairs: Pairs,
-    outcomes: NDArray[Any],
-    layout: Layout,
-    schedule: Schedule,
-    options: SolverOptions,
-) -> None: ...
+class Batches:
+    n_bytes: int
+
+    def __init__(
+        self,
+        pairs: Pairs,
+        outcomes: NDArray[Any],
+        layout: Layout,
+        schedule: Schedule,
+        options: SolverOptions,
+    ) -> None: ...
+    def fill_outcomes(self, cancel: Event | None) -> None: ...
+
 def solve_plan(
-    u: NDArray[np.float64],
-    v: NDArray[np.float64],
-    start: NDArray[np.float64],
-    state: NDArray[np.float64],
+    u: FloatArray,
+    v: FloatArray,
+    start: FloatArray,
+    state: FloatArray,
     outcome: NDArray[Any],
     layout: Layout,
     schedule: Schedule,
     n_threads: int,
 ) -> int: ...
 def multiply(
-    vectors: NDArray[np.float64],
-    w: NDArray[np.float64],
+    vectors: FloatArray,
+    w: FloatArray,
     epsilon: float,
     transpose: bool,
     layout: Layout,

@@ -1,11 +1,11 @@
 """FS-1 on batches of pairs. Built once per instruction set and precision."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot, log, pow, sqrt
 from libc.string cimport memcpy, memset
 
+from .._interrupt cimport Interrupt, Job, spread
 from .._lanes cimport (
     FLUSH_SUBNORMALS,
     LANES,
@@ -32,19 +32,18 @@ from .._lanes cimport (
     vexp,
     vlog,
 )
+from .._memory cimport Memory
 
 import numpy as np
 
 cdef extern from *:
-    Py_ssize_t fetch_add "__sync_fetch_and_add"(Py_ssize_t* total, int amount) nogil
+    void* borrow "PyList_GET_ITEM"(list items, Py_ssize_t index) nogil
 
-DTYPE = np.dtype(f"f{sizeof(real)}")
 N_LANES = LANES
 OUTCOME = np.dtype(
     [(name, float) for name in "max_iter imbalance n_iter error value".split()]
 )
 
-include "../_interrupt.pxi"
 include "_workspace.pxi"
 include "_parts.pxi"
 include "_sweep.pxi"
@@ -65,7 +64,7 @@ cdef Rules rules_of(schedule, const double[:, ::1] stages):
 
 @cython.final
 cdef class Batches:
-    """A list of pairs, cut into batches that fill the lanes."""
+    """Pairs (X[rows], Y[cols]), cut into batches that fill the lanes."""
 
     cdef:
         const double[:, ::1] X, Y
@@ -75,6 +74,30 @@ cdef class Batches:
         double unit
         double mass_penalty  # as the caller gave it, or INFINITY
         bint cancel_shared
+        Py_ssize_t n_batches
+        Interrupt interrupt
+        list spaces  # one for each thread that takes whole batches
+        object schedule
+        readonly Py_ssize_t n_bytes  # of each workspace
+
+    def __cinit__(self, pairs, outcomes, layout, schedule, options):
+        self.X, self.Y, self.rows, self.cols = pairs[:4]
+        self.corners, self.outcomes = pairs.corners, outcomes
+        self.schedule, self.rules = schedule, rules_of(schedule, schedule.stages)
+        self.unit, self.mass_penalty = layout.unit, options.mass_penalty or INFINITY
+        self.cancel_shared, self.interrupt = options.cancel_shared, Interrupt(None)
+        self.n_batches = (len(outcomes) * layout.segments + LANES - 1) // LANES
+        teams = layout.teams(self.n_batches, pairs.n_threads)
+        self.spaces = [Workspace(layout, size, self.interrupt) for size in teams]
+        self.n_bytes = (<Workspace>self.spaces[0]).memory.capacity
+
+    def fill_outcomes(self, cancel):
+        """Solve the pairs, as their rows and corners are now."""
+        cdef int n_teams = len(self.spaces)
+        self.interrupt.watch(cancel)
+        with nogil:
+            spread(<Job>work, <void*>self, self.n_batches, 1, n_teams, self.interrupt)
+        self.interrupt.check()
 
     cdef void solve(self, Workspace ws, Py_ssize_t batch) noexcept nogil:
         cdef Outcome[MOST_LANES] outcomes
@@ -128,54 +151,8 @@ cdef class Batches:
         return min(value, without_plan)
 
 
-def solve_pairs(pairs, outcomes, layout, schedule, options):
-    """Fill `outcomes` for the pairs (X[rows], Y[cols])."""
-    cdef Interrupt interrupt = Interrupt(pairs.cancel)
-    cdef Batches batches = Batches()
-    batches.X, batches.Y = pairs.X, pairs.Y
-    batches.rows, batches.cols, batches.corners = pairs.rows, pairs.cols, pairs.corners
-    batches.outcomes, batches.cancel_shared = outcomes, options.cancel_shared
-    batches.unit, batches.mass_penalty = layout.unit, options.mass_penalty or INFINITY
-    batches.rules = rules_of(schedule, schedule.stages)
-
-    cdef int n_threads = pairs.n_threads
-    cdef Py_ssize_t n_lanes = len(outcomes) * layout.segments
-    cdef Py_ssize_t batch, n_batches = (n_lanes + LANES - 1) // LANES
-    cdef Workspace ws
-    if layout.shares_pairs(n_batches, n_threads):
-        ws = Workspace(layout, n_threads, interrupt, True)
-        with nogil:
-            for batch in range(n_batches):
-                if not interrupt.raised:
-                    batches.solve(ws, batch)
-    else:
-        spread(batches, n_batches, layout, min(n_threads, n_batches), interrupt)
-    interrupt.check()
-
-
-cdef int spread(
-    Batches batches, Py_ssize_t n_batches, layout, int n_threads, Interrupt interrupt
-) except -1:
-    """Give each thread whole batches."""
-    spaces = [Workspace(layout, 1, interrupt, i == 0) for i in range(n_threads)]
-    cdef size_t[::1] addresses = np.array([id(ws) for ws in spaces], np.uintp)
-    cdef Py_ssize_t n_taken = 0, n_done = 0
-    cdef Py_ssize_t batch
-    cdef int worker
-    for worker in prange(
-        n_threads, nogil=True, schedule="static", chunksize=1, num_threads=n_threads
-    ):
-        while True:
-            batch = fetch_add(&n_taken, 1)
-            if batch >= n_batches:
-                break
-            if not interrupt.raised:
-                batches.solve(<Workspace><void*>addresses[worker], batch)
-            fetch_add(&n_done, 1)
-        # The caller waits here, because at OpenMP's barrier it would miss Ctrl-C.
-        while worker == 0 and fetch_add(&n_done, 0) < n_batches:
-            interrupt.idle()
-    return 0
+cdef void work(Batches self, Py_ssize_t batch, Py_ssize_t _, int team) noexcept nogil:
+    self.solve(<Workspace>borrow(self.spaces, team), batch)
 
 
 def solve_plan(
@@ -187,7 +164,7 @@ def solve_plan(
     Return how often the scalings were absorbed to prevent an overflow.
     """
     cdef Interrupt interrupt = Interrupt(None)
-    cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
+    cdef Workspace ws = Workspace(layout, n_threads, interrupt)
     cdef Rules rules = rules_of(schedule, schedule.stages)
     cdef Outcome[MOST_LANES] outcomes
     with nogil:
@@ -213,7 +190,7 @@ def multiply(
 ):
     """Replace each row of `vectors` by its product with G or with its transpose."""
     cdef Interrupt interrupt = Interrupt(None)
-    cdef Workspace ws = Workspace(layout, n_threads, interrupt, True)
+    cdef Workspace ws = Workspace(layout, n_threads, interrupt)
     cdef Py_ssize_t row
     cdef bint w_is_zero = not np.any(w)
     cdef bint has_ring = layout.shortest_period < INFINITY

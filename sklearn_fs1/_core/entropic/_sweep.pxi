@@ -26,18 +26,14 @@ cdef struct Stretch:
     vec p, q, p_passage, q_passage
 
 
-cdef inline vec* buffer_of(Workspace ws, int thread, int which) noexcept nogil:
-    return <vec*>&ws.buffers[2 * thread + which, 0]
-
-
 cdef inline Edges edges_of(
     Workspace ws, const Course* course, Py_ssize_t start
 ) noexcept nogil:
     # If all edges of the axis are alike, the first spares the cache the others.
     start = 0 if ws.is_uniform else start
     return Edges(
-        line_of(ws, course.forward, start, course.axis),
-        line_of(ws, course.backward, start, course.axis),
+        ws.fields[course.forward] + start,
+        ws.fields[course.backward] + start,
         0 if ws.is_uniform else course.axis.stride,
     )
 
@@ -189,7 +185,7 @@ cdef inline vec step_back(Sweep* sweep, Py_ssize_t i, bint tropical) noexcept no
 cdef inline void sweep_line(
     Workspace ws, Axis axis, vec* x, Edges edges, vec* target, int thread, bint tropical
 ) noexcept nogil:
-    cdef vec* buffer = buffer_of(ws, thread, 0)
+    cdef vec* buffer = ws.buffers[2 * thread]
     cdef Sweep sweep = begin_sweep(ws, axis, x, edges, buffer, tropical)
     cdef Py_ssize_t i
     for i in range(axis.length - 1, -1, -1):
@@ -205,15 +201,15 @@ cdef inline void sweep_lines(
     Workspace ws, const SweepTask* given, Part part, bint tropical
 ) noexcept nogil:
     cdef Axis axis = given.course.axis
-    cdef Edges edges = Edges(gaps_of(ws, axis), gaps_of(ws, axis), 1)
+    cdef Edges edges = Edges(ws.gaps + axis.first_gap, ws.gaps + axis.first_gap, 1)
     cdef Py_ssize_t line, start
     for line in range(part.first, part.last):
         start = line_start(axis, line)
         if not tropical:
             edges = edges_of(ws, &given.course, start)
         sweep_line(
-            ws, axis, line_of(ws, given.source, start, axis), edges,
-            line_of(ws, given.target, start, axis), part.thread, tropical,
+            ws, axis, ws.fields[given.source] + start, edges,
+            ws.fields[given.target] + start, part.thread, tropical,
         )
 
 

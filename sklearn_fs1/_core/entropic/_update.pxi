@@ -55,11 +55,11 @@ cdef inline vec update_lines(
         edges = edges_of(ws, &given.course, start)
         if uniform:
             edges.stride = 0
-        mass = line_of(ws, given.mass, start, axis)
-        scaling = line_of(ws, given.scaling, start, axis)
-        source = line_of(ws, given.product, start, axis)
-        ground = line_of(ws, GROUND, start, axis)
-        sweep = begin_sweep(ws, axis, source, edges, buffer_of(ws, thread, 0), False)
+        mass = ws.fields[given.mass] + start
+        scaling = ws.fields[given.scaling] + start
+        source = ws.fields[given.product] + start
+        ground = ws.fields[GROUND] + start
+        sweep = begin_sweep(ws, axis, source, edges, ws.buffers[2 * thread], False)
         for i in range(axis.length - 1, -1, -1):
             at, product = i * axis.stride, step_back(&sweep, i, False)
             if has_penalty:

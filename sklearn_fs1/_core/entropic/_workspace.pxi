@@ -1,7 +1,7 @@
 # The memory of one batch of pairs.
 # `_layout.py` explains how cells map to vectors and lanes.
 
-# Rows of `Workspace.memory`. A field holds one number per cell.
+# The fields, each of which holds one number per cell.
 cdef enum:
     U, V  # masses of the sources and of the sinks
     A, B  # their scalings: the plan is diag(a) G diag(b)
@@ -13,14 +13,14 @@ cdef enum:
     HISTORY  # the sources' potential at the previous epsilon
     OLD_B  # b as of the previous check
     SCRATCH  # two fields, which each file that borrows them names for itself
-    GAPS = SCRATCH + 2  # not a field: the gaps of each axis in turn
-    EDGES  # from here two fields per axis: forward and backward coefficients
+    EDGES = SCRATCH + 2  # then two per axis: forward and backward coefficients
 
 # A side of the plan is also the offset from U to its mass and from A to its scaling.
 cdef enum:
     SOURCES, SINKS
 
 cdef enum:
+    MOST_AXES = 32
     MOST_LANES = 16
     MOST_RESULTS = 3  # vectors that a kernel hands back
 
@@ -41,14 +41,17 @@ cdef struct Course:
 @cython.final
 cdef class Workspace:
     cdef:
-        real[:, ::1] memory
-        real[:, ::1] buffers, results
+        Memory memory
+        vec* fields[EDGES + 2 * MOST_AXES]
+        vec* gaps  # of each axis in turn
+        vec* results  # of each part
+        vec** buffers  # two lines for each thread
         const Py_ssize_t[:, ::1] axes, repair_axes
         const Py_ssize_t[::1] row_cells, column_cells, row_slots, column_slots
         Interrupt interrupt
-        Py_ssize_t size
+        Py_ssize_t size, uncounted_work
         int n_axes, segments, n_pairs, n_parts, n_threads
-        bint is_caller, spills_cache, is_even
+        bint spills_cache, is_even
         bint is_uniform  # each axis has one coefficient for all its edges
         vec segment  # each lane's place among those of its pair
         vec lift  # with a penalty, the potential is W plus this
@@ -56,8 +59,7 @@ cdef class Workspace:
         double penalty  # per unit of unmatched mass, or INFINITY
         Py_ssize_t n_absorptions
 
-    def __cinit__(self, layout, int n_threads, Interrupt interrupt, bint is_caller):
-        cdef int i
+    def __cinit__(self, layout, int n_threads, Interrupt interrupt):
         self.axes, self.repair_axes = layout.axes, layout.repair_axes
         self.row_cells, self.column_cells = layout.row_cells, layout.column_cells
         self.row_slots, self.column_slots = layout.row_slots, layout.column_slots
@@ -66,50 +68,25 @@ cdef class Workspace:
         self.n_pairs = LANES // self.segments
         self.n_threads = min(n_threads, self.n_parts)
         self.spills_cache, self.is_even = layout.spills_cache, layout.is_even
-        self.interrupt, self.is_caller = interrupt, is_caller
-        self.penalty = INFINITY
+        self.interrupt, self.penalty = interrupt, INFINITY
+        cdef Py_ssize_t i
         for i in range(LANES):
             set_lane(self.segment, i, i % self.segments)
 
-        row_room = max(self.size, len(layout.gaps))
-        memory = empty_vectors(EDGES + 2 * self.n_axes, row_room, layout.reserve)
-        memory[GAPS, :layout.gaps.size] = layout.gaps.ravel()
-        self.memory = memory
-        self.buffers = empty_vectors(2 * self.n_threads, layout.longest_line)
-        self.results = empty_vectors(self.n_parts, MOST_RESULTS)
-
-
-cdef empty_vectors(Py_ssize_t n_rows, Py_ssize_t n_vectors, empty=np.empty):
-    """Allocate rows that start on cache lines, and in different cache sets."""
-    cdef Py_ssize_t per_line = 64 // sizeof(real)
-    cdef Py_ssize_t width = ((n_vectors * LANES // per_line + 1) | 1) * per_line
-    block = empty(n_rows * width + per_line, DTYPE)
-    cdef real[::1] view = block
-    cdef Py_ssize_t skip = (-<size_t>&view[0] % 64) // sizeof(real)
-    return block[skip:skip + n_rows * width].reshape(n_rows, width)
-
-
-cdef inline vec* span(
-    Workspace ws, int field, Py_ssize_t first, Py_ssize_t last
-) noexcept nogil:
-    """View a field as vectors from `first`; a checked build also tests `last`."""
-    cdef real* start = &ws.memory[field, first * LANES]
-    cdef real* _end = &ws.memory[field, last * LANES + LANES - 1]
-    return <vec*>start
-
-
-cdef inline vec* whole(Workspace ws, int field) noexcept nogil:
-    return span(ws, field, 0, ws.size - 1)
-
-
-cdef inline vec* line_of(
-    Workspace ws, int field, Py_ssize_t start, Axis axis
-) noexcept nogil:
-    return span(ws, field, start, start + (axis.length - 1) * axis.stride)
-
-
-cdef inline vec* gaps_of(Workspace ws, Axis axis) noexcept nogil:
-    return span(ws, GAPS, axis.first_gap, axis.first_gap + axis.length - 1)
+        cdef const double[::1] gaps = layout.gaps.ravel()
+        self.memory = Memory(layout.allocate, interrupt)
+        cdef Memory memory = self.memory
+        while memory.needs_layout():
+            for i in range(EDGES + 2 * self.n_axes):
+                memory.give(&self.fields[i], self.size * sizeof(vec))
+            memory.give(&self.gaps, len(gaps) * sizeof(real))
+            memory.give(&self.results, self.n_parts * MOST_RESULTS * sizeof(vec))
+            self.buffers = <vec**>memory.take(2 * self.n_threads * sizeof(vec*))
+            for i in range(2 * self.n_threads):
+                memory.give(&self.buffers[i], layout.longest_line * sizeof(vec))
+        interrupt.check()
+        for i in range(len(gaps)):
+            (<real*>self.gaps)[i] = gaps[i]
 
 
 cdef inline Py_ssize_t line_start(Axis axis, Py_ssize_t line) noexcept nogil:
@@ -154,11 +131,11 @@ cdef inline void set_pair(
 
 
 cdef void copy_field(Workspace ws, int source, int target) noexcept nogil:
-    memcpy(whole(ws, target), whole(ws, source), ws.size * sizeof(vec))
+    memcpy(ws.fields[target], ws.fields[source], ws.size * sizeof(vec))
 
 
 cdef void clear_field(Workspace ws, int field) noexcept nogil:
-    memset(whole(ws, field), 0, ws.size * sizeof(vec))
+    memset(ws.fields[field], 0, ws.size * sizeof(vec))
 
 
 cdef inline mask all_lanes() noexcept nogil:

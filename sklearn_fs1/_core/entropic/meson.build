@@ -31,7 +31,6 @@ foreach simd, simd_flags : instruction_sets
       solver_c,
       c_args: [simd_flags, precision_flags, solver_flags, '-DPyInit__solver=PyInit_' + module],
       include_directories: '..',
-      dependencies: openmp,
       install: true,
       subdir: core / 'entropic',
     )

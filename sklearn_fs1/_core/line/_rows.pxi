@@ -14,7 +14,7 @@ cdef class Rows:
         const Py_ssize_t[::1] starts, cells
         Py_ssize_t n_rows, longest, least_filled
         double unit, first_place
-        vec** kept  # each row's cumulative sums, or NULL
+        vec** kept  # the cumulative sums of the well-filled rows, or NULL
 
     def __cinit__(self, rows):
         self.n_rows, self.longest, self.least_filled = rows[:3]
@@ -33,14 +33,9 @@ cdef class Rows:
     cdef void make_room(self, Memory memory, size_t n_bytes) noexcept nogil:
         """Take room for the sums of the well-filled rows, unless `n_bytes` is 0."""
         cdef Py_ssize_t row
-        cdef void* room
-        self.kept = NULL
-        if n_bytes:
-            self.kept = <vec**>memory.take(self.n_rows * sizeof(vec*))
-            for row in range(self.n_rows):
-                room = memory.take(n_bytes) if self.fills(row) else NULL
-                if memory.used <= memory.capacity:
-                    self.kept[row] = <vec*>room
+        self.kept = <vec**>memory.take(self.n_rows * sizeof(vec*)) if n_bytes else NULL
+        for row in range(self.n_rows if n_bytes else 0):
+            memory.give(&self.kept[row], n_bytes * self.fills(row))
 
     cdef vec* cumulate(
         self, Py_ssize_t row, const Chain* chain, double* out
