@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sklearn.metrics import pairwise_distances
+
 import sklearn_fs1
 
 
@@ -23,6 +25,8 @@ def work(name: str, *arrays: Any, each: bool = False, **options: Any) -> Any:
     if method := options.pop("call", None):
         found = getattr(getattr(sklearn_fs1, name)(**options).fit(arrays[0]), method)
         return found(*arrays[1:]) if callable(found) else found
+    if name == "pairwise_distances":  # scikit-learn's, with a callable metric
+        return pairwise_distances(*arrays, metric=sklearn_fs1.w1_distance, **options)
     function = partial(getattr(sklearn_fs1, name), **options)
     if not each:
         return function(*arrays)

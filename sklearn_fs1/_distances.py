@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ._engine._blocks import PairSolver, warn_if_short
 from ._engine._boxes import LONE_ROW
+from ._engine._repeated import repeated_distance
 from ._engine._routes import solve_pairs
 from ._engine._workers import thread_count
 from ._grid import FloatArray, GridLike
@@ -89,8 +90,11 @@ def w1_distance(
     >>> w1_distance([1, 0, 0], [0, 0, 2], mass_penalty=5)
     7.0
     """
+    given = epsilon, cancel_shared, tol, max_iter, mass_penalty
+    if (value := repeated_distance(u, v, grid, given)) is not None:
+        return value
     u, v, grid = check_pair(u, v, grid, mass_penalty is None)
-    options = resolve_options(grid, epsilon, cancel_shared, tol, max_iter, mass_penalty)
+    options = resolve_options(grid, *given)
     check_no_overflow(options, u, v)
     values, shortfall = solve_pairs(
         u[None], v[None], LONE_ROW, LONE_ROW, options, thread_count()

@@ -8,6 +8,7 @@ py.install_sources(
   '_layout.py',
   '_line.py',
   '_proven.py',
+  '_repeated.py',
   '_routes.py',
   '_schedule.py',
   '_straight.py',

@@ -1,0 +1,121 @@
+"""Small plain arrays, one pair per call, as a scikit-learn metric gets them.
+
+Checking the options and setting up a solver would outlast the solve, so solvers are
+kept. Whatever is unusual is left to the general path, with its errors and warnings.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core._machine import simd_override
+from .._core._masses import copy_to_unit_mass, largest_magnitude_sum
+from .._grid import FloatArray, Grid
+from .._input._histograms import LARGEST_SUM
+from .._input._options import SolverOptions, resolve_options
+from .._input._shapes import grid_of_pair
+from ._boxes import LONE_ROW
+from ._entropic import LonePairs
+from ._line import line_solver
+from ._proven import pair_solver
+
+# A solver for so many cells holds about 4 MB at most, so all that are kept 64 MB.
+_MOST_CELLS = 2**13
+_MOST_SETTINGS = 8
+_MOST_IDLE_SOLVERS = 2
+
+_Solver: TypeAlias = Callable[[Any, Any], float | None]
+
+
+def repeated_distance(
+    u: Any, v: Any, grid: Any, given: tuple[Any, ...]
+) -> float | None:
+    """Return what the general path would, or None if it has to be taken."""
+    if not (type(u) is type(v) is np.ndarray and u.size <= _MOST_CELLS):
+        return None
+    sides: tuple[Any, ...] = ()  # are part of the key, so that their types count too
+    if type(grid) in (tuple, list):
+        grid = sides = tuple(grid)
+    elif grid is not None and type(grid) not in (Grid, int):
+        return None
+    try:
+        options, idle = _settings(
+            simd_override(), u.shape, v.shape, u.dtype, v.dtype, grid, *given, *sides
+        )
+    except (TypeError, ValueError):
+        return None
+    if options is None:
+        return None
+    # A solver in use is in no pool, so threads and forked children need no lock.
+    try:
+        solver = idle.pop()
+    except IndexError:
+        solver = None
+    solver = solver or _new_solver(options)
+    value = solver(u, v)
+    idle.append(solver)
+    return value
+
+
+@lru_cache(maxsize=_MOST_SETTINGS, typed=True)
+def _settings(
+    _simd: bytes,
+    u_shape: tuple[int, ...],
+    v_shape: tuple[int, ...],
+    u_dtype: np.dtype[Any],
+    v_dtype: np.dtype[Any],
+    grid: Any,
+    *given: Any,
+) -> tuple[SolverOptions | None, deque[_Solver]]:
+    """Return the checked options if they suit this path, and a pool for solvers."""
+    options = resolve_options(grid_of_pair(u_shape, v_shape, grid), *given[:5])
+    is_real = np.can_cast(u_dtype, np.float64) and np.can_cast(v_dtype, np.float64)
+    suits = is_real and options.route in _ROUTES
+    return options if suits else None, deque(maxlen=_MOST_IDLE_SOLVERS)
+
+
+def _new_solver(options: SolverOptions) -> _Solver:
+    rows, penalty = np.empty((2, options.grid.n_cells)), options.mass_penalty
+    (u_row, v_row), solve = rows, _ROUTES[options.route](rows, options)
+
+    def solver(u: Any, v: Any) -> float | None:
+        if penalty is None:
+            is_valid = copy_to_unit_mass(u, u_row) and copy_to_unit_mass(v, v_row)
+        else:
+            u_row[:], v_row[:] = u.ravel(), v.ravel()
+            is_valid = largest_magnitude_sum(rows) * max(penalty, 1) <= LARGEST_SUM
+        return solve() if is_valid else None
+
+    return solver
+
+
+def _on_a_line(rows: FloatArray, options: SolverOptions) -> Callable[[], float]:
+    solver, out = line_solver(rows[:1], rows[1:], options), np.empty(1)
+
+    def solve() -> float:
+        solver.solve(LONE_ROW, LONE_ROW, out, 1, None)
+        return out.item()
+
+    return solve
+
+
+def _proven(rows: FloatArray, options: SolverOptions) -> Callable[[], float | None]:
+    solver = pair_solver(options)
+
+    def solve() -> float | None:
+        value, error = solver(rows)
+        return value if error == 0 else None
+
+    return solve
+
+
+_ROUTES: dict[
+    str, Callable[[FloatArray, SolverOptions], Callable[[], float | None]]
+] = {
+    "line": _on_a_line,
+    "proven": _proven,
+    "entropic": LonePairs,
+}
