@@ -37,6 +37,9 @@ def compare_options(name: str, function, X: np.ndarray, Y: np.ndarray) -> None:
 def options_and_gradients() -> None:
     rng = np.random.default_rng(0)
     print_row("One thread", "plain", "periodic", "c=5", "c=N/5", "both", widths=WIDTHS)
+    for shape in (100, 200), (1000, 50), (400, 200), (200, 1000):
+        X, Y = rng.random((2, *shape))
+        compare_options(f"matrix, noise {shape}", pairwise_w1_distances, X, Y)
     for n_cells in (50, 1000, 100_000):
         shape = 2, 10**6 // n_cells, n_cells
         centers = rng.random((*shape[:2], 1))
@@ -45,11 +48,9 @@ def options_and_gradients() -> None:
             X, Y = (rows / rows.sum(axis=1, keepdims=True) for rows in (X, Y))
             compare_options(f"paired, {kind} {X.shape}", paired_w1_distances, X, Y)
         compare_options(f"one pair, noise ({n_cells},)", w1_distance, X[0], Y[0])
-    X, Y = rng.random((2, 100, 200))
-    compare_options("matrix, noise (100, 200)", pairwise_w1_distances, X, Y)
 
     print("\nGradients, as a multiple of the distances' time")
-    for shape in [(1000, 1000), (10, 100_000), (5000, 8, 8), (20, 64, 64)]:
+    for shape in (1000, 1000), (10, 100_000):
         X, Y = rng.random((2, *shape))
         (distances, _), (gradients, _) = race(
             partial(paired_w1_distances, X, Y),

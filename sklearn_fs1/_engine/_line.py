@@ -156,14 +156,6 @@ def line_proof(
     return value.item(), lower, upper, potentials[0], flows[:1], flows[1]
 
 
-def line_certificate(
-    u: FloatArray, v: FloatArray, options: SolverOptions
-) -> tuple[float, FloatArray, FloatArray, FloatArray]:
-    """Do as `line_proof`, without the bounds."""
-    value, _, _, potential, flows, created = line_proof(u, v, options)
-    return value, potential, flows[0], created
-
-
 def _is_filled(X: sparse.csr_array) -> NDArray[np.bool_]:
     return np.diff(X.indptr) >= X.shape[1] / _CELLS_PER_ENTRY
 

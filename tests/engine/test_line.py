@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from sklearn_fs1 import Grid, paired_w1_distances, pairwise_w1_distances, w1_distance
-from sklearn_fs1._engine._line import line_block, line_certificate, line_pairs
+from sklearn_fs1._engine._line import line_block, line_pairs, line_proof
 from sklearn_fs1._input._options import resolve_options
 
 each_kind = pytest.mark.parametrize(
@@ -49,9 +49,9 @@ def linear_program(difference, grid, penalty):
 
 def assert_certified(u, v, grid, penalty):
     """A feasible flow and a feasible potential of equal value are both optimal."""
-    value, potential, flow, created = line_certificate(
-        u, v, exact_options(grid, penalty)
-    )
+    options = exact_options(grid, penalty)
+    value, lower, upper, potential, (flow,), created = line_proof(u, v, options)
+    assert lower <= value <= upper
     gaps = np.append(grid.gaps[0], grid.closing_gaps[0])
     mass = abs(u - v).sum()
     rounding = 1e-12 * max(abs(potential).max(), 1)
@@ -115,7 +115,7 @@ def test_certificates_of_long_lines(periodic, penalty):
 def test_a_vast_penalty_leaves_the_potential_of_equal_masses_intact(periodic):
     u, v = np.eye(8)[[1, 3]]
     options = exact_options(Grid(8, periodic=periodic), 1e300)
-    value, potential, _, _ = line_certificate(u, v, options)
+    value, _, _, potential, _, _ = line_proof(u, v, options)
     assert value == potential @ (u - v) == 2
 
 
