@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._grid import FloatArray, Grid, IndexArray
-from .._input._agreement import ROUNDING, lines_of, names_other_angle
+from .._grid import FloatArray, IndexArray
+from .._input._agreement import ROUNDING
 from .._input._positions import Axis, read_labels
 
 TimeUnit: TypeAlias = str | datetime.timedelta | np.timedelta64 | None
@@ -30,17 +30,6 @@ def axis_names(inputs: Iterable[Sequence[Axis]]) -> Names:
         if len(set(names)) == len(axes):
             return names
     return ()
-
-
-def order_by_names(names: Names, earlier: Names, grid: Grid) -> Sequence[int] | None:
-    """Return the axis for each of the grid's, if names settle that."""
-    if names and set(names) == set(earlier):
-        return list(map(names.index, earlier))
-    if len(names) > 1 and earlier:
-        raise ValueError(
-            f"The axes were {earlier} in fit but are {names} now. Rename them alike."
-        )
-    return [1, 0] if any(map(names_other_angle, names, lines_of(grid))) else None
 
 
 def to_positions(

@@ -1,20 +1,20 @@
 """Putting histograms that carry their own positions on one grid."""
 
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._grid import FloatArray, Grid, GridLike, as_grid
-from .._input._agreement import MOST_REORDERED_AXES, ROUNDING, Line, lines_of
+from .._grid import Grid, GridLike, as_grid
+from .._input._agreement import lines_of
 from .._input._arrays import as_real_array, check_finite
 from .._input._containers import has_dims, is_frame
 from .._input._memory import check_room
 from .._input._positions import Axis
 from .._input._reader import read
 from .._input._warnings import warn_caller
+from ._axis_order import order_by_fit, order_by_names
 from ._cells import Aligned, Points, doubt_outside, place_in_cells, share_among_cells
 from ._coordinates import (
     Names,
@@ -23,8 +23,6 @@ from ._coordinates import (
     axis_names,
     close_circle,
     nanoseconds_in,
-    nearest_of,
-    order_by_names,
     snap,
     snap_to_wider,
     to_positions,
@@ -36,9 +34,6 @@ from ._doubts import (
     doubt_lone_axis,
     doubt_row_numbers,
 )
-
-# How well the positions on an axis fit one of a given grid.
-_APART, _ON_CELLS, _SAME_EXTENT, _SAME_CELLS = range(4)
 
 
 class _Block(NamedTuple):
@@ -200,7 +195,7 @@ def _on_given_grid(
         own = axis_names(each.axes for each in blocks)
         order = order_by_names(own, names, grid)
         if order is None:
-            order = _order_by_fit(parts, lines, doubts) if own else range(grid.ndim)
+            order = order_by_fit(parts, lines, doubts) if own else range(grid.ndim)
         names = tuple(own[k] for k in order) if own else ()
         targets = [np.sort(line.coords) for line in lines]
         for each, *at in zip(blocks, *(parts[k] for k in order), strict=True):
@@ -320,39 +315,3 @@ def _drop_lone_axes(blocks: list[_Block], grid: Grid) -> list[_Block]:
             "grid an axis for each, or sum over the extra ones."
         )
     return [each.pick(long) for each in blocks]
-
-
-def _order_by_fit(
-    parts: list[list[Positions]], lines: list[Line], doubts: list[str | None]
-) -> Sequence[int]:
-    """Return the axis for each of the grid's, which has no names to match."""
-    straight = range(len(lines))
-    if not 1 < len(lines) <= MOST_REORDERED_AXES:
-        return straight
-    unions = [unite(each)[0] for each in parts]
-    fits = np.array([[_fit(union, line) for line in lines] for union in unions])
-    # Of equally good orders the first wins, which is the given one.
-    best = max(itertools.permutations(straight), key=lambda x: fits[x, straight].min())
-    if fits[best, straight].min() > _ON_CELLS:
-        return best
-    if best != tuple(straight):
-        doubts.append(
-            "The positions lie on the grid's cells only if the dimensions come in "
-            "another order, but they were read as they came. Transpose the histograms "
-            "if that is not the grid's order."
-        )
-    return straight
-
-
-def _fit(positions: FloatArray, line: Line) -> int:
-    cells = np.sort(line.coords)
-    half_gap = np.diff(cells).max(initial=0) / 2
-    nearest = nearest_of(positions, cells)
-    is_on_cells = (
-        abs(positions - nearest) <= ROUNDING * np.diff(cells).min(initial=half_gap)
-    ).all()
-    if is_on_cells and len(np.unique(nearest)) == len(cells):
-        return _SAME_CELLS
-    if (abs(positions[[0, -1]] - cells[[0, -1]]) <= half_gap).all():
-        return _SAME_EXTENT
-    return _ON_CELLS if is_on_cells else _APART

@@ -14,10 +14,7 @@ from ._text_labels import find_stray
 ROUNDING = 0.02  # of a gap: labels that were rounded, or stored as float32
 MOST_REORDERED_AXES = 5  # beyond that there are too many orders to try
 
-_REMEDY = (
-    "To take the labels as positions, use align_histograms; to keep this reading, pass "
-    "a plain array."
-)
+USE_ALIGN = "To take the labels as positions, use align_histograms"
 
 
 class Line(NamedTuple):
@@ -81,7 +78,7 @@ def doubt_positions(
     where = "as the grid's" if is_given else "1 apart on a line"
     return fault and (
         f"The labels of {name} {fault}, but its cells were read in turn, {where}. "
-        + _REMEDY
+        f"{USE_ALIGN}; to keep this reading, pass a plain array."
     )
 
 

@@ -1,36 +1,21 @@
 """Input is read in order, and in silence only if its labels are absent or agree."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._grid import Grid
-from ._agreement import ROUNDING, doubt_positions, lists_other_order
+from ._agreement import USE_ALIGN, doubt_positions, lists_other_order
 from ._arrow import is_arrow_column
+from ._comparison import Labels, compare
 from ._containers import column_labels, has_index, is_frame, is_image, nested_arrays
-from ._positions import Axis, read_labels, text_axis
-from ._reader import Reading, read
+from ._positions import Axis, text_axis
+from ._reader import read
+from ._tables import doubt_listing, doubt_records
 from ._warnings import warn_caller
-
-_USE_ALIGN = "To take the labels as positions, use align_histograms"
-
-
-class Labels(NamedTuple):
-    """What inputs must have in common, in types that an estimator may keep."""
-
-    columns: list[Any] | None = None
-    dims: tuple[str | None, ...] = ()
-    axes: tuple[NDArray[Any] | None, ...] = ()
-    coordinates: Mapping[str, NDArray[Any]] = {}
-
-    def count_axes(self) -> int:
-        """Return how many axes have labels."""
-        return sum(labels is not None for labels in self.axes)
 
 
 class Input(NamedTuple):
@@ -110,7 +95,10 @@ def check_labels(
     """
     doubts, witnesses = [], dict[Any, Input]()
     for each in inputs:
-        doubts += [_compare(witness, each) for witness in witnesses.values()]
+        doubts += [
+            compare(x.name, x.labels, each.name, each.labels)
+            for x in witnesses.values()
+        ]
         columns, dims, axes, coordinates = each.labels
         says = bool(columns), dims, tuple(x is None for x in axes), tuple(coordinates)
         witnesses.setdefault(says, each)
@@ -136,7 +124,7 @@ def _doubt_grid(inputs: Sequence[Input], grid: Grid, is_given: bool) -> str | No
         if each.stacks and each.stacks != shape and not (is_asked and len(shape) == 1):
             return (
                 f"The labels of {each.name} stack several axes, but its cells were "
-                f"read in turn, on a grid of shape {grid.shape}. {_USE_ALIGN}; to keep "
+                f"read in turn, on a grid of shape {grid.shape}. {USE_ALIGN}; to keep "
                 "this reading, pass a plain array."
             )
         if each.stacks:
@@ -177,7 +165,7 @@ def _describe(
         return _describe_image(values, name)
     reading = read(values, name, skip)
     if reading.lists_positions:
-        return Input(name, doubt_of_shape=_doubt_listing(reading, name))
+        return Input(name, doubt_of_shape=doubt_listing(reading, name))
 
     axes, stacks = _unstack(reading.dims)
     names = [axis.name for dim in reading.dims for axis in dim]
@@ -188,7 +176,7 @@ def _describe(
         axes=tuple(None if axis.is_default else axis.labels.copy() for axis in axes),
         coordinates=dict(reading.coordinates),
     )
-    doubt_of_shape = None if skip else _doubt_records(reading, name)
+    doubt_of_shape = None if skip else doubt_records(reading, name)
     return Input(name, labels, axes, stacks, reading.doubt, doubt_of_shape)
 
 
@@ -237,115 +225,3 @@ def _describe_image(image: Any, name: str) -> Input:
         fault = "its channels were read as one more axis of distance"
         return Input(name, doubt_of_shape=doubt(fault))
     return Input(name)
-
-
-def _doubt_listing(reading: Reading, name: str) -> str | None:
-    x = reading.dims[0][0].labels
-    is_rising = (x[1:] > x[:-1]).all()
-    if not (is_rising or 2 < len(x) == len(np.unique(x))):
-        return None
-    return (
-        f"{name} looks like positions beside their masses, but both were read as "
-        "masses, in an image. Give such lists to align_histograms; to keep this "
-        "reading, pass a plain array."
-    )
-
-
-def _doubt_records(reading: Reading, name: str) -> str | None:
-    """Object to a table with a row for each peak or point, read as an image."""
-    if not is_frame(reading.masses) or len(reading.dims[0]) + len(reading.dims[1]) > 2:
-        return None
-    (rows,), (columns,) = reading.dims
-    if rows.name or rows.labels.dtype.kind not in "iu" or not columns.holds_names:
-        return None
-    # "c0", "c1" and so on number the columns of an image.
-    stems = {re.sub(r"\d+", "", label) for label in columns.labels}
-    if len(stems) < 2 or len(rows.labels) < 2:
-        return None
-    if len(columns.labels) > 3:
-        first = np.asarray(reading.masses)[:, 0]
-        if len(first) < 4 or not (first[1:] > first[:-1]).all():
-            return None
-    return (
-        f"{name} looks like a table of values and their counts, or of points, but all "
-        f"its columns, {columns.labels[:3].tolist()}, were read as masses. Give "
-        "(table[positions], table[masses]) to align_histograms, or points to "
-        "align_samples; to keep this reading, pass a plain array."
-    )
-
-
-def _compare(one: Input, other: Input) -> str | None:
-    (first, a), (second, b) = one[:2], other[:2]
-    shared = [dim for dim in a.dims if dim is not None and dim in b.dims]
-    if shared != [dim for dim in b.dims if dim in shared] and len(set(shared)) > 1:
-        raise ValueError(
-            f"The dimensions are {a.dims} in {first} but {b.dims} in {second}. "
-            "Transpose one, or match them by name with align_histograms."
-        )
-    matches = [
-        (x, y, _are_same(x, y))
-        for x, y in zip(reversed(a.axes), reversed(b.axes), strict=False)
-        if x is not None and y is not None and len(x) == len(y)
-    ]
-    if a.columns and b.columns and a.columns != b.columns:
-        _check_columns(first, a.columns, second, b.columns)
-
-    doubt = None
-    for x, y, same in matches:
-        if same.all():
-            continue
-        i = int(same.argmin())
-        place = f"label {i} is {x[i]} in {first} but {y[i]} in {second}"
-        if _are_same(np.sort(x), np.sort(y)).all():
-            raise ValueError(
-                f"The same labels come in different orders: {place}. Put both in the "
-                "same order. If they are positions, align_histograms does that."
-            )
-        doubt = doubt or place
-    for key in sorted(a.coordinates.keys() & b.coordinates.keys()):
-        x, y = a.coordinates[key].ravel(), b.coordinates[key].ravel()
-        if len(x) == len(y) and not _are_same(x, y).all():
-            doubt = (
-                doubt or f"the coordinate {key!r} in {first} is not that in {second}"
-            )
-    return doubt and (
-        f"The labels differ, but cells were matched by their order: {doubt}. "
-        f"{_USE_ALIGN}; to keep this reading, pass plain arrays."
-    )
-
-
-def _are_same_numbers(a: list[Any], b: list[Any]) -> bool:
-    """Tell columns that spell the same numbers, as in float32 and as text."""
-    x, y = read_labels(a), read_labels(b)
-    is_comparable = x.kind == y.kind == "numbers" and len(x.labels) == len(y.labels)
-    return is_comparable and bool(_are_same(x.labels, y.labels).all())
-
-
-def _check_columns(first: str, a: list[Any], second: str, b: list[Any]) -> None:
-    if len(a) == len(b) == 1 or _are_same_numbers(a, b):
-        return
-    for i, (x, y) in enumerate(zip_longest(a, b)):
-        if x != y:
-            raise ValueError(
-                f"Column {i} is {x!r} in {first} but {y!r} in {second}. Give both the "
-                "same columns in the same order. If they are positions, "
-                "align_histograms does that."
-            )
-
-
-def _are_same(x: NDArray[Any], y: NDArray[Any]) -> NDArray[np.bool_]:
-    """Compare labels one by one, overlooking the rounding of numbers."""
-    if x.dtype.kind not in "biuf" or y.dtype.kind not in "biuf":
-        if x.dtype.kind != y.dtype.kind:
-            return np.zeros(len(x), bool)
-        return (x == y) | ((x != x) & (y != y))
-    same = x == y
-    if same.all() or "f" not in (x.dtype.kind, y.dtype.kind):
-        return same
-    x, y = x.astype(np.float64), y.astype(np.float64)
-    with np.errstate(over="ignore", invalid="ignore"):
-        gaps = np.diff(np.unique(x[np.isfinite(x)]))
-        gap = float(np.nan_to_num(gaps.min(), posinf=0)) if gaps.size else 0.0
-        # A thousandth of a gap always passes, and more if float32 accounts for it.
-        slack = np.clip(1e-6 * abs(np.nan_to_num(x)), gap / 1000, ROUNDING * gap)
-        return (abs(x - y) <= slack) | same | (np.isnan(x) & np.isnan(y))
