@@ -133,7 +133,7 @@ def test_the_unbuilt_source_says_what_to_do(tmp_path):
     (source / "_core").mkdir(parents=True)
     for name in ("__init__.py", "_core/__init__.py"):
         (source / name).write_bytes((ROOT / "sklearn_fs1" / name).read_bytes())
-    # -S keeps an editable install from answering in the folder's place.
-    command = [sys.executable, "-S", "-c", "import sklearn_fs1"]
+    # -E and -S keep an installed copy from answering in the folder's place.
+    command = [sys.executable, "-E", "-S", "-c", "import sklearn_fs1"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "pip install ." in done.stderr.splitlines()[-1]

@@ -52,8 +52,10 @@ clusters = model.predict(new_stations)
 figure, axes = plt.subplots(1, 3, figsize=(9, 3.2), sharey=True, layout="constrained")
 for habit, (_, new), k in zip(HABITS, new_stations, clusters, strict=True):
     medoid = model[-1].cluster_centers_[k].reshape(grid.shape)
-    axes[k].pcolormesh(*grid.coords, medoid.T, cmap="Blues")
+    closed = np.vstack([medoid, medoid[0]])  # Hour 24 is hour 0.
+    axes[k].pcolormesh(np.arange(25), grid.coords[1], closed.T, cmap="Blues")
     axes[k].scatter(new["hour"], new["km"], 4, "C1")
-    axes[k].set(title=f"Cluster {k}: {habit}", xlabel="hour", xticks=range(0, 25, 6))
+    axes[k].set(title=f"Cluster {k}: {habit}", xlabel="hour", xlim=(0, 24))
+    axes[k].set_xticks(range(0, 25, 6))
 axes[0].set(ylabel="km", ylim=(0, 13))
 plt.show()
