@@ -13,7 +13,7 @@ from ._grid import FloatArray, Grid
 from ._input._arrays import RealData, as_collection, check_finite, flat_copy
 from ._input._containers import is_frame
 from ._input._histograms import check_on_empty, fill_empty_rows
-from ._input._labels import carry_labels
+from ._input._labels import carry_labels, describe
 from ._input._options import check_choice, check_real
 
 
@@ -93,8 +93,8 @@ class DensityNormalizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array = as_collection(X, "X")
         # A frame of ours has columns of its own, unless those of X were all text.
         loses_labels = (
-            is_frame(X)
-            and not hasattr(self, "feature_names_in_")
+            not hasattr(self, "feature_names_in_")
+            and any(each.axes for each in describe(X, "X", rows=True))
             and self._gives_frames()
         )
         check_features(self, X, array, Grid(array.shape[1:]) if loses_labels else None)

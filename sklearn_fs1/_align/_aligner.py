@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -11,6 +12,7 @@ from sklearn.base import (
 from sklearn.utils import Tags
 
 from .._grid import Grid, as_grid
+from .._input._labels import carry_grid
 from .._input._options import check_choice
 from ._cells import Aligned
 from ._coordinates import Names, TimeUnit
@@ -120,8 +122,8 @@ class GridAligner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     def _align(self, X: Iterable[Any], names: Names) -> tuple[Aligned, Names]:
         kind = check_choice(self.input, "input", ("histograms", "samples"))
         place = place_samples if kind == "samples" else place_histograms
-        rows, _, names = place(X, as_grid(self.grid), self.time_unit, names)
-        return rows, names
+        rows, grid, names = place(X, as_grid(self.grid), self.time_unit, names)
+        return carry_grid(rows, grid) if isinstance(rows, np.ndarray) else rows, names
 
     @property
     def _n_features_out(self) -> int:

@@ -10,20 +10,20 @@ from .._input._containers import has_index
 from .._input._positions import Axis
 from .._input._reader import Reading
 
-_COUNT_NAMES = (None, "count", "proportion")  # of a series that was counted
+_COUNT_NAMES = ("count", "proportion")  # of a series that was counted
 _FEWEST_ROWS = 6  # Fewer labels than this make 0, 1, 2, ... by chance.
 
 
 def doubt_row_numbers(histograms: list[Any]) -> str | None:
-    """Object to series that look like parts of one column of observations."""
+    """Object to series, or frames of one column, that look like parts of a table."""
     if len(histograms) < 2 or not all(map(_may_be_a_part, histograms)):
         return None
     labels = np.sort(np.concatenate([each.index for each in histograms]))
     if len(labels) <= len(histograms) or not np.diff(labels).all():
         return None
-    names = {each.name for each in histograms}
+    names = set(map(_name_of, histograms))
     are_slices = all(getattr(each.index, "step", 0) == 1 for each in histograms)
-    are_groups = len(names) == 1 and names.isdisjoint(_COUNT_NAMES)
+    are_groups = len(names) == 1 and None not in names
     are_all_rows = _FEWEST_ROWS <= len(labels) == labels[-1] + 1
     if labels[0] < 0 or not (are_slices or are_groups or are_all_rows):
         return None
@@ -35,9 +35,15 @@ def doubt_row_numbers(histograms: list[Any]) -> str | None:
 
 
 def _may_be_a_part(series: Any) -> bool:
-    if not has_index(series) or series.ndim != 1:
+    if not has_index(series) or series.shape[1:] not in ((), (1,)):
         return False
-    return series.index.name is None and np.asarray(series.index).dtype.kind == "i"
+    is_numbered = np.asarray(series.index).dtype.kind == "i"
+    is_counted = str(_name_of(series)) in _COUNT_NAMES
+    return is_numbered and series.index.name is None and not is_counted
+
+
+def _name_of(series: Any) -> Any:
+    return series.name if series.ndim == 1 else series.columns[0]
 
 
 def doubt_density(reading: Reading, masses: NDArray[Any], name: str) -> str | None:

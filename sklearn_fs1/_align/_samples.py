@@ -94,7 +94,9 @@ def align_samples(
         return place_samples(samples, grid, time_unit, weights=weights)[:2]
 
     unit = nanoseconds_in(time_unit)
-    sets, n_rows = read_sets(samples, weights)
+    sets, n_rows, doubt = read_sets(samples, weights)
+    if doubt:
+        warn_caller(doubt)
     if not sets:
         raise ValueError("There are no values to align: every set is empty.")
     most_cells = _check_bins(bins, len(sets[0].axes))
@@ -121,7 +123,8 @@ def place_samples(
     unit, grid = nanoseconds_in(time_unit), as_grid(grid)
     remedy = "Use a coarser grid, or fewer sets at a time."
     check_room((1, grid.n_cells), "An aligned row", remedy)
-    sets, n_rows = read_sets(samples, weights)
+    # The grid says how many axes are meant, which answers every doubt of the sets.
+    sets, n_rows, _ = read_sets(samples, weights)
     points = []
     if sets:
         if len(sets[0].axes) != grid.ndim:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._grid import FloatArray, Grid
-from ._positions import Axis
-from ._text_labels import find_stray
+from ._positions import Axis, read_labels
+from ._text_labels import find_stray, respell
 
 ROUNDING = 0.02  # of a gap: labels that were rounded, or stored as float32
 MOST_REORDERED_AXES = 5  # beyond that there are too many orders to try
@@ -93,6 +93,10 @@ def _find_fault(
 ) -> str | None:
     n = len(axis.labels)
     if axis.holds_names:
+        readings = map(read_labels, respell(axis.labels.tolist()))
+        known = [each for each in readings if not each.holds_names]
+        if faults := [_find_fault(each, line, is_pinned, has_origin) for each in known]:
+            return faults[0] if all(faults) else None
         stray = find_stray(axis.labels)
         return None if stray is None else f"look like positions, except for {stray!r}"
     if axis.period and not line.period:
@@ -112,7 +116,7 @@ def _find_fault(
         is_turned = line.angle == "lon" and np.isclose(abs(scale), 1)
         is_other = is_moved or (line.angle and not is_turned)
         return "are not the grid's positions" if is_other else None
-    if not _is_monotonic(x):
+    if not is_monotonic(x):
         return "are not sorted, or repeat"
     if not _is_even(line.coords):
         return "do not follow the grid's gaps"
@@ -126,8 +130,18 @@ def _counting_line(n: int) -> Line:
 def _as_numbers(axis: Axis) -> FloatArray:
     labels = axis.ranks() if axis.order else axis.labels
     if labels.dtype.kind in "mM":
+        labels = _past_midnight(labels) if axis.kind == "durations" else labels
         return np.where(np.isnat(labels), np.nan, (labels - labels[0]).astype(float))
     return labels.astype(np.float64)
+
+
+def _past_midnight(times: NDArray[Any]) -> NDArray[Any]:
+    """Count times of day on into the next day, if their steps are then even."""
+    if np.datetime_data(times.dtype)[0] in ("Y", "M"):
+        return times
+    later = np.where(times < times[0], times + np.timedelta64(1, "D"), times)
+    steps = np.diff(later)
+    return later if (steps == steps[0]).all() else times
 
 
 def _find_scale(axis: Axis, line: Line) -> float | None:
@@ -195,7 +209,8 @@ def _is_transposed(axes: Sequence[Axis], lines: list[Line], is_pinned: bool) -> 
     return max(map(fit, others)) > fit(straight)
 
 
-def _is_monotonic(x: NDArray[Any]) -> bool:
+def is_monotonic(x: NDArray[Any]) -> bool:
+    """Tell whether numbers rise or fall strictly."""
     return bool((x[1:] > x[:-1]).all() or (x[1:] < x[:-1]).all())
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._core._masses import holds_only_numbers
 from .._grid import FloatArray, IndexArray
-from ._arrow import from_arrow, is_arrow_column
+from ._arrow import from_arrow, from_polars, is_arrow_column
 from ._containers import (
     is_frame,
     is_lazy,
@@ -154,6 +154,8 @@ def _first(array: RealData, is_bad: Callable[[Any], Any]) -> tuple[int, ...]:
 
 def unwrap(values: Any, name: str, at: tuple[int, ...] = ()) -> Any:
     """Take off, at any depth of lists, what `np.asarray` would drop or misread."""
+    if offers(values, "to_arrow", "dtype"):
+        values = from_polars(values)
     if isinstance(values, list | tuple):
         if holds_only_numbers(values):
             return values

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._containers import column_names, offers
 
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def is_arrow_column(values: object) -> bool:
@@ -51,14 +51,32 @@ def from_arrow(column: Any) -> Any:
     return column.to_pylist()
 
 
+def from_polars(column: Any) -> Any:
+    """Return a polars column of lists or tensors in a form that NumPy reads rightly."""
+    kind = type(column.dtype).__name__
+    if kind == "Extension" and column.dtype.ext_name() == "arrow.fixed_shape_tensor":
+        return column.to_arrow()
+    # polars 1.0 would convert a slice of lists from the start of the whole column.
+    return list(column) if kind == "List" else column
+
+
+def stored_range(table: Any) -> tuple[range, str] | None:
+    """Return a named `RangeIndex`, which pandas stores without a column."""
+    for index in _index_columns(table):
+        if isinstance(index, dict) and index["name"] is not None:
+            labels = range(index["start"], index["stop"], index["step"])
+            return (labels, str(index["name"])) if len(labels) == len(table) else None
+    return None
+
+
 def stored_index(table: Any) -> dict[str, str | None]:
     """Return the columns that hold a pandas index, each with its level's name."""
-    metadata = getattr(table.schema, "pandas_metadata", None) or {}
+    stored = _index_columns(table)
     # polars drops the metadata, and keeps the columns.
     return {
-        name: None if _UNNAMED_INDEX.fullmatch(name) else name
+        name: None if UNNAMED_INDEX.fullmatch(name) else name
         for name in column_names(table)
-        if name in metadata.get("index_columns", ()) or _UNNAMED_INDEX.fullmatch(name)
+        if name in stored or UNNAMED_INDEX.fullmatch(name)
     }
 
 
@@ -74,6 +92,11 @@ def decode_table(table: Any) -> Any:
     if not offers(table, "from_arrays"):
         return table
     return table.from_arrays(list(map(_decode, table.columns)), table.column_names)
+
+
+def _index_columns(table: Any) -> list[Any]:
+    metadata = getattr(table.schema, "pandas_metadata", None) or {}
+    return metadata.get("index_columns", [])
 
 
 def _decode(column: Any) -> Any:

@@ -1,6 +1,7 @@
 """Input is read in order, and in silence only if its labels are absent or agree."""
 
 import math
+from collections import UserList, deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,14 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._grid import Grid
-from ._agreement import USE_ALIGN, doubt_positions, lists_other_order
+from ._agreement import USE_ALIGN, doubt_positions, lines_of, lists_other_order
 from ._arrow import is_arrow_column
 from ._comparison import Labels, compare
-from ._containers import column_labels, has_index, is_frame, is_image, nested_arrays
+from ._containers import (
+    column_labels,
+    has_dims,
+    has_index,
+    is_binned,
+    is_frame,
+    is_image,
+    nested_arrays,
+)
 from ._positions import Axis, text_axis
 from ._reader import read
-from ._tables import doubt_listing, doubt_records
+from ._tables import doubt_listing, doubt_records, doubt_scattered
 from ._warnings import warn_caller
+
+_LISTS = (list, tuple, deque, UserList)
 
 
 class Input(NamedTuple):
@@ -27,6 +38,7 @@ class Input(NamedTuple):
     stacks: tuple[int, ...] = ()  # if it stacks axes, the shape that they span
     doubt: str | None = None
     doubt_of_shape: str | None = None  # which a grid from the user answers
+    aligned_on: Grid | None = None  # if it is flat rows that `GridAligner` made
 
 
 class _Carrier:
@@ -43,11 +55,23 @@ def carry_labels(rows: NDArray[Any], source: Any) -> NDArray[Any]:
     Only the next step of a pipeline knows the grid with which they must agree.
     """
     inputs = [
-        Input(each.name, Labels(axes=each.labels.axes), each.axes, each.stacks)
+        each._replace(
+            labels=Labels(axes=each.labels.axes), doubt=None, doubt_of_shape=None
+        )
         for each in describe(source, "X", rows=True)
     ]
-    has_labels = any(each.labels.count_axes() for each in inputs)
+    has_labels = any(each.labels.count_axes() or each.aligned_on for each in inputs)
     return np.asarray(_Carrier(rows, inputs)) if has_labels else rows
+
+
+def carry_grid(rows: NDArray[Any], grid: Grid) -> NDArray[Any]:
+    """Return flat rows as a plain array in which `describe` finds their grid."""
+    if sum(n > 1 for n in grid.shape) < 2 and all(
+        (abs(np.diff(line.coords)) == 1).all() and not (line.period or line.angle)
+        for line in lines_of(grid)
+    ):
+        return rows  # They are read so without being told.
+    return np.asarray(_Carrier(rows, [Input("X", aligned_on=grid)]))
 
 
 def _carried_by(array: NDArray[Any], name: str) -> list[Input]:
@@ -67,11 +91,14 @@ def describe(values: Any, name: str, *, rows: bool) -> list[Input]:
         return _carried_by(values, name)
     if is_arrow_column(values):
         return [Input(name)]
-    members = values if isinstance(values, list | tuple) else nested_arrays(values)
+    members = values if isinstance(values, _LISTS) else nested_arrays(values)
     if members is None:
         return [_describe(values, name, skip=int(rows), has_columns=True)]
     if not members or np.isscalar(members[0]):
         return [Input(name)]
+    if isinstance(members[0], list) and _holds_labelled(members[0]):
+        parts = (describe(x, f"{name}[{i}]", rows=False) for i, x in enumerate(members))
+        return [each for part in parts for each in part]
     if not rows and (whole := _describe(members, name)).doubt_of_shape:
         return [whole]
 
@@ -117,6 +144,12 @@ def _doubt_grid(inputs: Sequence[Input], grid: Grid, is_given: bool) -> str | No
     meets_plain = not all(each.labels.count_axes() for each in inputs)
     shape = tuple(n for n in grid.shape if n > 1)
     for each in inputs:
+        if each.aligned_on and not is_given:
+            return (
+                f"{each.name} holds flat rows from a GridAligner, on a grid of shape "
+                f"{each.aligned_on.shape}, but its cells were read 1 apart on a line. "
+                "Pass the aligner's grid= here too."
+            )
         if not each.axes:
             continue
         # A grid of unit steps, where none was needed, asks for the cells in order.
@@ -144,8 +177,14 @@ def _counts_cells(grid: Grid) -> bool:
 
 def _is_plain(member: Any) -> bool:
     if type(member) is list:
-        return not (member and type(member[0]) is tuple)
+        return not (member and isinstance(member[0], tuple))
     return type(member) is np.ndarray
+
+
+def _holds_labelled(items: Any) -> bool:
+    while isinstance(items, list) and items:
+        items = items[0]
+    return has_index(items) or has_dims(items) or is_binned(items)
 
 
 def _is_alike(member: Any, previous: Any) -> bool:
@@ -176,7 +215,9 @@ def _describe(
         axes=tuple(None if axis.is_default else axis.labels.copy() for axis in axes),
         coordinates=dict(reading.coordinates),
     )
-    doubt_of_shape = None if skip else doubt_records(reading, name)
+    doubt_of_shape = doubt_scattered(reading, name)
+    if not skip:
+        doubt_of_shape = doubt_of_shape or doubt_records(reading, name)
     return Input(name, labels, axes, stacks, reading.doubt, doubt_of_shape)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._grid import FloatArray, IndexArray, bin_centres
 from ._containers import offers
-from ._text_labels import Bin, parse_labels
+from ._text_labels import Bin, parse_labels, split_points
 
 # cftime's names for the calendar whose days are NumPy's.
 _CIVIL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -68,7 +68,7 @@ def text_axis(labels: Any) -> Axis:
 def read_index(index: Any) -> tuple[Axis, ...]:
     """Read a pandas index: an axis for each of its levels."""
     if not offers(index, "levels"):
-        return (_read_level(index),)
+        return unstack_tuples(_read_level(index), index)
     index = index.remove_unused_levels()
     return tuple(
         _read_level(level).take(codes)._replace(is_default=False)
@@ -76,6 +76,17 @@ def read_index(index: Any) -> tuple[Axis, ...]:
         else _read_level(index.get_level_values(k))
         for k, (level, codes) in enumerate(zip(index.levels, index.codes, strict=True))
     )
+
+
+def unstack_tuples(axis: Axis, labels: Any) -> tuple[Axis, ...]:
+    """Return an axis for each part of labels that are tuples, also if printed."""
+    if not axis.holds_names:
+        return (axis,)
+    are_tuples = all(isinstance(label, tuple) for label in labels)
+    points = list(labels) if are_tuples else split_points(axis.labels)
+    if not points or not points[0] or len(set(map(len, points))) > 1:
+        return (axis,)
+    return tuple(map(read_labels, zip(*points, strict=True)))
 
 
 def read_column(column: Any) -> Axis:
@@ -147,9 +158,11 @@ def _read_label(label: Any) -> tuple[Any, str]:
         return label, "numbers"
     if isinstance(label, Decimal):
         return float(label), "numbers"
-    if getattr(label, "tzinfo", None) and isinstance(label, datetime.datetime):
-        in_utc = label.astimezone(datetime.UTC).replace(tzinfo=None)
-        return _to_numpy(in_utc, np.datetime64), "dates with a time zone"
+    if isinstance(label, datetime.datetime) and (
+        (offset := label.utcoffset()) is not None
+    ):
+        on_the_clock = _to_numpy(label.replace(tzinfo=None), np.datetime64)
+        return on_the_clock - np.timedelta64(offset), "dates with a time zone"
     if isinstance(label, np.datetime64 | datetime.date):
         return _to_numpy(label, np.datetime64), "dates"
     if isinstance(label, datetime.time) and label.tzinfo is None:

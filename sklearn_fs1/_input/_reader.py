@@ -13,7 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrow import decode_table, stored_index, without_index
+from ._arrow import (
+    UNNAMED_INDEX,
+    decode_table,
+    from_arrow,
+    is_arrow_column,
+    stored_index,
+    stored_range,
+    without_index,
+)
 from ._containers import (
     column_names,
     has_dims,
@@ -32,10 +40,11 @@ from ._positions import (
     read_column,
     read_index,
     read_labels,
+    unstack_tuples,
 )
 
 # What pandas and polars call the column of row labels when it comes back from a file.
-_INDEX_COLUMNS = ("Unnamed: 0", "", "index")
+_INDEX_COLUMNS = ("Unnamed: 0", "", "index", "level_0")
 
 
 class Reading(NamedTuple):
@@ -81,8 +90,12 @@ def read_values(values: Any) -> Axis:
     """Read a flat sequence or a column of any library as positions."""
     if has_index(values):
         return read_column(values.array)
-    if offers(values, "get_level_values"):
+    if offers(values, "get_level_values") or offers(values, "categories"):
         return read_column(values)
+    if is_arrow_column(values):
+        values = from_arrow(values)
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        values = values.tolist()  # with None for each
     return read_labels(np.asarray(values) if offers(values, "__array__") else values)
 
 
@@ -94,16 +107,19 @@ def _read_pandas(data: Any, name: str, skip: int) -> Reading:
 
 def _read_table(table: Any, name: str, skip: int) -> Reading:
     """Read a polars or Arrow table."""
-    index, masses = {}, table
+    index, masses, rows = {}, table, counting_axis(len(table))
     if offers(table, "schema"):
+        if stored := stored_range(table):
+            rows = Axis(np.array(stored[0]), name=stored[1])
         index, masses = stored_index(table), decode_table(without_index(table))
         _check_no_dates(masses, name)
     dims = []
     if skip == 0:
         levels = (read_values(table[k])._replace(name=index[k]) for k in index)
-        dims.append(tuple(levels) or (counting_axis(len(table)),))
+        dims.append(tuple(levels) or (rows,))
     if skip <= 1:
-        dims.append((read_labels(column_names(masses)),))
+        names = column_names(masses)
+        dims.append(unstack_tuples(read_labels(names), names))
     return Reading(masses, dims, doubt=_doubt_columns(masses, name))
 
 
@@ -118,15 +134,27 @@ def _check_no_dates(table: Any, name: str) -> None:
             )
 
 
-def _doubt_columns(frame: Any, name: str) -> str | None:
+def doubt_row_labels(frame: Any, name: str, read_as: str) -> str | None:
+    """Object to a column that pandas or polars made from an index."""
     names = column_names(frame)
-    # Of two columns, the first more likely holds the values that the second counts.
-    if len(names) < 3 or not (isinstance(names[0], str) and names[0] in _INDEX_COLUMNS):
+    # A file has them first, and Arrow last.
+    if isinstance(names[0], str) and names[0] in _INDEX_COLUMNS:
+        column = names[0]
+    elif UNNAMED_INDEX.fullmatch(str(names[-1])):
+        column = names[-1]
+    else:
         return None
     return (
-        f"Column {names[0]!r} of {name} looks like row labels, but was read as masses. "
-        "Drop it, as with pandas.read_csv(..., index_col=0), or rename it."
+        f"Column {column!r} of {name} looks like row labels, but was read as "
+        f"{read_as}. Drop it, as with pandas.read_csv(..., index_col=0), or "
+        "rename it."
     )
+
+
+def _doubt_columns(frame: Any, name: str) -> str | None:
+    # Of two columns, the first more likely holds the values that the second counts.
+    is_wide = len(column_names(frame)) > 2
+    return doubt_row_labels(frame, name, "masses") if is_wide else None
 
 
 def _read_xarray(array: Any, skip: int) -> Reading:
@@ -207,7 +235,7 @@ def _read_listing(container: Any, name: str) -> Reading | None:
             return Reading(container[0], [(binned_axis(1.0 * x),) for x in edges])
     if _is_peak_list(container):
         positions, masses = container
-        columns = np.asarray(positions).T if _ndim(positions) == 2 else [positions]
+        columns = np.asanyarray(positions).T if _ndim(positions) == 2 else [positions]
         return Reading(masses, [tuple(map(read_values, columns))])
     if isinstance(container, list) and container and all(map(_is_peak, container)):
         positions, masses = zip(*container, strict=True)
@@ -236,7 +264,7 @@ def _is_peak_list(values: Any) -> bool:
 
 def _is_peak(item: Any) -> bool:
     return (
-        type(item) is tuple
+        isinstance(item, tuple)
         and len(item) == 2
         and all(isinstance(x, Real) for x in item)
     )

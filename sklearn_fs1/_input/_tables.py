@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ._agreement import is_monotonic
 from ._containers import is_frame
 from ._reader import Reading
 
@@ -18,6 +19,22 @@ def doubt_listing(reading: Reading, name: str) -> str | None:
         f"{name} looks like positions beside their masses, but both were read as "
         "masses, in an image. Give such lists to align_histograms; to keep this "
         "reading, pass a plain array."
+    )
+
+
+def doubt_scattered(reading: Reading, name: str) -> str | None:
+    """Object to cells that coordinates place in a plane, as after `reset_index`."""
+    columns = {
+        key: x
+        for key, x in reading.coordinates.items()
+        if x.ndim == 1 and x.dtype.kind in "iuf"
+    }
+    if len(columns) < 2 or any(map(is_monotonic, columns.values())):
+        return None
+    return (
+        f"The coordinates {list(columns)} of {name} place its cells on several axes, "
+        "but they were read in turn, on a line. Make them an index with .set_index() "
+        "and use align_histograms; to keep this reading, pass a plain array."
     )
 
 

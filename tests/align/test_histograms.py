@@ -237,6 +237,7 @@ OBSERVED = pd.Series([20, 30, 40] * 2)
     [
         [OBSERVED[:3], OBSERVED[3:]],
         [OBSERVED[::2], OBSERVED[1::2]],
+        [OBSERVED[:3].to_frame("age"), OBSERVED[3:].to_frame("age")],
         [each for _, each in OBSERVED.rename("age")[1:].groupby(OBSERVED > 20)],
     ],
 )
@@ -244,6 +245,10 @@ def test_row_numbers_are_no_positions(parts):
     with pytest.warns(UserWarning, match="align_samples"):
         doubted = distance(parts)
     assert distance([each.rename_axis("position") for each in parts]) == doubted
+
+
+def test_counted_values_are_no_row_numbers():
+    assert distance([pd.Series(x).value_counts() for x in ([0, 1, 2], [3, 4, 5])]) == 3
 
 
 def test_a_density_on_unequal_bins_is_no_mass():

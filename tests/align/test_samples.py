@@ -19,6 +19,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from sklearn_fs1 import (
+    DensityNormalizer,
     Grid,
     GridAligner,
     WassersteinKMedoids,
@@ -106,6 +107,7 @@ def test_each_cell_takes_its_hat_function(seed):
         pl.Series([[list(point) for point in each] for each in SETS]),
         pa.array(SETS),
         [xr.DataArray(np.array(each)) for each in SETS],
+        [xr.DataArray(x) for x in (frames(pd.DataFrame)[0], TABLE[::2][["y", "x"]])],
         [np.array(each, [("x", int), ("y", float)]) for each in SETS],
         frames(pl.DataFrame),
         frames(pa.table),
@@ -125,6 +127,22 @@ def test_points_in_any_container(samples):
     X, grid = align_samples(samples)
     assert grid == Grid.from_coords([0, 1, 2], [5, 7])
     assert_array_equal(X, COUNTS)
+
+
+def test_periods_are_groups():
+    days = pd.to_datetime(["2020-01-03", "2020-01-01"] * 2 + ["2020-01-03"])
+    table = TABLE[["x", "y"]].assign(day=days).sort_values("day")
+    for groups in table.resample("D", on="day"), table.set_index("day").resample("D"):
+        assert_array_equal(align_samples(groups)[0], [COUNTS[0], [0] * 6, COUNTS[1]])
+
+
+def test_sets_that_may_be_misread():
+    x = np.arange(5.0)
+    with pytest.warns(UserWarning, match=r"2 point\(s\) on 5 axes.*transpose"):
+        align_samples([(x, x), (x, x + 1)])
+    assert align_samples([pd.DataFrame([x, x])])[1].ndim == 5
+    with pytest.warns(UserWarning, match="'index' of .* row labels.* an axis"):
+        align_samples([TABLE[["x"]].reset_index()])
 
 
 def test_an_index_means_nothing():
@@ -147,7 +165,8 @@ def test_an_index_means_nothing():
 )
 def test_values_of_other_kinds(values, expected):
     column = pd.Series(values)
-    assert distance([column[:1], column[1:]], time_unit="h") == expected
+    for each in column, column.array, pd.Index(column):
+        assert distance([each[:1], each[1:]], time_unit="h") == expected
     table = pd.DataFrame({"t": column, "x": 0.5})
     assert distance([table[:1], table[1:]], time_unit="h") == expected
 
@@ -234,6 +253,13 @@ def test_many_points_need_little_memory():
         ([[1, 2]], {"weights": [[1, np.nan]]}, ValueError, "NaN"),
         ([[1, 2]], {"weights": [[1]]}, ValueError, "each of the 2 observations"),
         ([[1, 2]], {"weights": [1, 1]}, ValueError, "each of the 1 sets"),
+        (
+            TABLE[:4].groupby("key")["x"],
+            {"weights": TABLE[:4].groupby("key", sort=False)["w"]},
+            ValueError,
+            "Group 0 is a in samples but b in weights",
+        ),
+        ([np.ones((2, 100))], {}, ValueError, "np.transpose"),
         ([[1, 1]], {"weights": [[1e308] * 2]}, ValueError, "overflow"),
         (SETS, {"bins": 1}, ValueError, "bins must be"),
         (SETS, {"bins": [0, 1, 2]}, ValueError, "from_edges"),
@@ -274,6 +300,29 @@ def test_a_pipeline_takes_new_sets():
     assert cross_val_score(model, sets, y, cv=2).min() == 1
     search = GridSearchCV(model, {"gridaligner__grid": [grid, Grid((6, 6), 1.9)]}, cv=2)
     assert search.fit(sets, y).score(new, new_y) == 1
+
+
+@pytest.mark.parametrize("between", [[], [DensityNormalizer()]])
+@pytest.mark.parametrize(
+    ("grid", "sets", "expected"),
+    [
+        (Grid((4, 4)), [[(1, 1)], [(2, 1)]], 1),
+        (Grid.from_coords([0, 1, 50]), [[0], [50]], 50),
+        (Grid(24, periodic=True), [[0], [23]], 1),
+    ],
+)
+def test_a_later_step_that_lacks_the_grid_says_so(grid, sets, expected, between):
+    steps = GridAligner(grid, input="samples"), *between
+    with pytest.warns(UserWarning, match="aligner's grid=") as caught:
+        make_pipeline(*steps, WassersteinTransformer()).fit_transform(sets)
+    assert len(caught) == 1
+    model = make_pipeline(*steps, WassersteinTransformer(grid=grid, tol=0))
+    assert model.fit_transform(sets)[0, 1] == expected
+
+
+def test_cells_that_are_one_apart_need_no_grid():
+    X = GridAligner(Grid.from_coords([3, 4, 5]), input="samples").transform([[3], [5]])
+    assert pairwise_w1_distances(X)[0, 1] == 2
 
 
 def test_the_aligner_remembers_the_order_of_named_axes():

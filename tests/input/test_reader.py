@@ -1,5 +1,6 @@
 """Every container gives its masses, and what it says of its axes is heeded."""
 
+import collections
 import io
 import os
 import pickle
@@ -58,6 +59,9 @@ def from_csv(header, *rows):
     [
         [pd.Series(U, SQUARE), pd.Series(V, SQUARE)],
         pd.DataFrame([U, V], columns=SQUARE),
+        pd.DataFrame([U, V], columns=SQUARE.to_flat_index()),
+        from_csv(SQUARE, U, V),
+        pa.Table.from_pandas(pd.DataFrame([U, V], columns=SQUARE)),
         xr.DataArray(np.reshape([U, V], (2, 2, 2)), dims=list("nyx")).stack(
             cell=("y", "x")
         ),
@@ -81,6 +85,14 @@ def test_stacked_axes_are_no_line(X):
 def test_stacked_axes_must_be_those_of_the_grid(index, grid, fault):
     u = pd.Series(1, index)
     warns_once(fault, lambda: w1_distance(u, u, grid=grid))
+
+
+def test_axes_may_be_stacked_without_an_index():
+    maps = xr.DataArray(np.reshape([U, V], (2, 2, 2)), dims=list("nyx"))
+    X = maps.stack(cell=("y", "x")).reset_index("cell")
+    assert warns_once("several axes", lambda: pairwise_w1_distances(X))[0, 1] == 1
+    assert pairwise_w1_distances(X, grid=(2, 2), tol=0)[0, 1] == 2
+    assert aligned(X.set_index(cell=["y", "x"])) == pytest.approx(2, rel=1e-3)
 
 
 def test_a_level_with_one_label_stacks_nothing():
@@ -131,6 +143,17 @@ def test_every_member_of_a_list_is_compared():
         WassersteinTransformer().fit([pd.Series(np.ones(3)), s]).transform([s[::-1]])
 
 
+@pytest.mark.parametrize(
+    "collect",
+    [collections.deque, collections.UserList, lambda rows: [[x, x] for x in rows]],
+)
+def test_members_are_compared_in_any_list(collect):
+    s = pd.Series([1, 2, 3], list("abc"))
+    assert pairwise_w1_distances(collect([s, s]))[0, 1] == 0
+    with pytest.raises(ValueError, match="different orders"):
+        pairwise_w1_distances(collect([s, s[::-1]]))
+
+
 def test_a_list_of_rows_labels_the_last_axis():
     image = [pd.Series(U, [1, 2, 10, 11])] * 2
     assert w1_distance(image, image, grid=Grid.from_coords([0, 5], [1, 2, 10, 11])) == 0
@@ -152,7 +175,9 @@ def test_coordinates_of_several_dimensions_are_compared():
     warns_once(r"coordinates \['lat'\]", lambda: align_histograms([u, u]))
 
 
-@pytest.mark.skipif(not hasattr(xr.indexes, "NDPointIndex"), reason="an older xarray")
+@pytest.mark.skipif(
+    not hasattr(getattr(xr, "indexes", None), "NDPointIndex"), reason="an older xarray"
+)
 def test_an_index_of_points():
     y, x = np.mgrid[:2, :2]
     coords = {"y": (("j", "i"), y + x / 3), "x": (("j", "i"), 1.0 * x)}
@@ -174,6 +199,7 @@ def test_an_index_of_points():
         lambda x, m: pa.table({"mz": x, "intensity": m}),
         lambda x, m: (x, m),
         lambda x, m: list(zip(x, m, strict=True)),
+        lambda x, m: list(pd.DataFrame({"mz": x, "y": m}).itertuples(index=False)),
     ],
 )
 def test_a_peak_list_is_no_image(peaks):
@@ -197,6 +223,9 @@ def test_a_peak_list_is_no_image(peaks):
         ([" 1", " 2", " 50"], 49),
         (["2020-01-01", "2020-01-02", "2020-01-04"], 72),
         (["9:00", "9:30", "12:00"], 3),
+        (["12am", "9:30 AM", "1pm"], 13),
+        (["1 day", "2 days", "7 days"], 6),
+        (["\N{MINUS SIGN}2", "0", "7"], 9),
     ],
 )
 def test_positions_in_the_header_of_a_file(header, expected):
@@ -213,6 +242,12 @@ def test_positions_in_the_header_of_a_file(header, expected):
         (["250m", "500m", "1km", "2km"], "except for '1km'"),
         (["0-4", "5-17", "18-64", "65+"], "unevenly"),
         (["10-19", "20-29", "<10", "≥30"], "not sorted"),
+        (["0,5", "1,0", "1,5", "9,0"], "unevenly"),
+        (["500", "1,000", "1,500", "90,000"], "labels of X are"),
+        (["01/02/2020", "01/03/2020", "01/04/2020", "01/09/2021"], "unevenly"),
+        (["22:00", "23:00", "00:00", "05:00"], "not sorted"),
+        (["level_0", "a", "b", "c"], "'level_0' of X looks like row labels"),
+        (["a", "b", "c", "__index_level_0__"], "'__index_level_0__' of X looks like"),
     ],
 )
 def test_doubtful_headers(header, message):
@@ -226,6 +261,16 @@ def test_doubtful_headers(header, message):
         ["1st", "2nd", "3rd", "9th"],
         ["1-2", "1-3", "2-3", "1-9"],
         ["x1", "x2", "x7", "age"],
+        ["1A", "1B", "2A", "2B"],
+        ["1 star", "2 stars", "3 stars", "4 stars"],
+        ["0", "1", "2", "3 or more"],
+        ["10am", "11am", "12pm", "1pm"],
+        ["22:00", "23:00", "00:00", "01:00"],
+        ["0,5", "1", "1,5", "2"],
+        ["500", "1,000", "1,500", "2,000"],
+        ["1/30/20", "1/31/20", "2/1/20", "2/2/20"],
+        ["30.01.2020", "31.01.2020", "01.02.2020", "02.02.2020"],
+        [f"0001-01-0{day}T00:00+01:00" for day in range(1, 5)],
         ["2021-03-25", "2021-03-26", "2021-03-29", "2021-03-30"],
         ["2021-01", "2021-02", "2021-03", "2021-04"],
         xr.CFTimeIndex([cftime.DatetimeNoLeap(2000, k, 15) for k in range(1, 5)]),
@@ -284,10 +329,20 @@ def test_columns_may_differ_in_their_type():
     )
 
 
-@pytest.mark.parametrize("columns", [[1, 2, 50], ["1", "2", "50"]])
+PEAKS = pd.DataFrame([[1, 0, 0], [0, 0, -1]], columns=[1, 2, 50])
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        PEAKS,
+        PEAKS.rename(columns=str),
+        [PEAKS.loc[0], PEAKS.loc[1]],
+        xr.DataArray(PEAKS),
+    ],
+)
 @pytest.mark.parametrize("output", ["default", "pandas"])
-def test_the_normalizer_hands_the_labels_on(columns, output):
-    frame = pd.DataFrame([[1, 0, 0], [0, 0, -1]], columns=columns)
+def test_the_normalizer_hands_the_labels_on(frame, output):
     model = make_pipeline(DensityNormalizer(), WassersteinTransformer())
     model.set_output(transform=output)
     for method in model.fit_transform, model.transform:
@@ -295,8 +350,7 @@ def test_the_normalizer_hands_the_labels_on(columns, output):
 
 
 def test_the_normalizer_leaves_the_judgement_to_the_step_with_the_grid():
-    frame = pd.DataFrame([[1, 0, 0], [0, 0, -1]], columns=[1, 2, 50])
-    rows = DensityNormalizer().fit_transform(frame)
+    rows = DensityNormalizer().fit_transform(PEAKS)
     assert type(rows) is np.ndarray
     assert pairwise_w1_distances(rows, grid=Grid.from_coords([1, 2, 50]))[0, 1] == 49
     warns_once("unevenly", lambda: pairwise_w1_distances(rows[1:]))
@@ -324,6 +378,11 @@ def test_a_stored_pandas_index_is_no_mass(index):
         assert aligned([table, frame.sort_index()]) == 0
 
 
+def test_a_stored_range_keeps_its_positions():
+    frames = [pd.DataFrame({"a": U}, pd.RangeIndex(k, k + 4, name="x")) for k in (0, 5)]
+    assert aligned(list(map(pa.Table.from_pandas, frames))) == 5
+
+
 IMAGES = np.eye(12)[[0, 4]].reshape(2, 3, 4)
 TENSORS = pa.FixedShapeTensorArray.from_numpy_ndarray(IMAGES)
 TRANSPOSED = pa.ExtensionArray.from_storage(
@@ -344,11 +403,18 @@ TRANSPOSED = pa.ExtensionArray.from_storage(
         pa.array([[[9]], *IMAGES.tolist()])[1:],
         list(pa.array(IMAGES.tolist())),
         pl.Series(IMAGES.tolist()),
+        pl.Series([[[9.0]], *IMAGES.tolist()])[1:],
         pa.array(IMAGES.tolist()).to_pandas(),
         da.from_array(np.ma.array(IMAGES)),
     ],
 )
 def test_images_keep_their_shape(X):
+    assert pairwise_w1_distances(X, IMAGES, tol=0).tolist() == [[0, 1], [1, 0]]
+
+
+@pytest.mark.skipif(not hasattr(pl, "Extension"), reason="an older polars")
+def test_tensors_keep_their_shape_in_polars():
+    X = pl.from_arrow(TENSORS)
     assert pairwise_w1_distances(X, IMAGES, tol=0).tolist() == [[0, 1], [1, 0]]
 
 
@@ -372,6 +438,19 @@ ENCODED = pa.chunked_array([pa.array(x).dictionary_encode() for x in ([5], [5, N
 def test_hidden_values_are_refused(u):
     with pytest.raises(ValueError, match=r"Masked|Missing|NaN|rectangular"):
         w1_distance(u, u)
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        np.ma.masked_equal([1, 2, -999], -999),
+        np.ma.masked_equal([[1, 1], [2, 2], [3, -999]], -999),
+        pa.chunked_array([pa.array(x).dictionary_encode() for x in ([4], [5, None])]),
+    ],
+)
+def test_hidden_positions_are_refused(positions):
+    with pytest.raises(ValueError, match="missing"):
+        align_histograms([(positions, [1, 1, 1])])
 
 
 def test_labels_of_an_unknown_container_are_not_taken_to_agree():
