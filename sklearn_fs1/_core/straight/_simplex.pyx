@@ -2,19 +2,25 @@
 
 Most of a textbook pivot's time goes to the potentials of the subtree that it moves.
 Here a large subtree keeps its old ones for a while. They only suggest an arc: its true
-reduced cost is summed on the way round its cycle.
+reduced cost is summed on the way round its cycle. On a small level each subtree is a
+set of bits instead, which is far quicker to go through than the tree.
 """
 
-from libc.stdint cimport INT64_MAX, int64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t
+from libc.string cimport memset
 
 from ._basis cimport GROUND, Node, attach, detach
 from ._index cimport N_CHOICES
 from ._partition cimport goes_on
 from ._space cimport snapped
-from ._table cimport row_of
+from ._table cimport SET_WORDS, NodeSet, row_of
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctzll"(uint64_t bits) nogil
 
 cdef int LARGEST_UPDATED_SUBTREE = 256
 cdef Py_ssize_t WORK_PER_LOOK = 1 << 14  # at the interrupt
+cdef NodeSet NO_NODES
 
 
 cdef struct Entering:
@@ -38,6 +44,7 @@ cdef Py_ssize_t improve(
     cdef double reduced
     cdef bint is_stale = False
     cdef Entering arc
+    cdef NodeSet* subtrees = NULL if choices else list_subtrees(basis, table.subtrees)
     while n_pivots > n_before:
         n_before = n_pivots
         for node in range(1, basis.n_nodes):
@@ -58,9 +65,11 @@ cdef Py_ssize_t improve(
                     other = nodes[other].parent
 
             if reduced < -slack:
-                top = pivot(basis, arc.source, arc.sink, apex, arc.cost)
+                top = pivot(basis, arc.source, arc.sink, apex, arc.cost, subtrees)
                 n_pivots += 1
-                if nodes[top].size <= LARGEST_UPDATED_SUBTREE:
+                if subtrees:
+                    shift(basis, top, &subtrees[top])
+                elif nodes[top].size <= LARGEST_UPDATED_SUBTREE:
                     basis.update_potentials(top)
                 else:
                     is_stale = True
@@ -80,6 +89,8 @@ cdef Py_ssize_t improve(
             is_stale, n_wasted = False, 0
         if not goes_on(basis.clusters.interrupt, N_CHOICES * <Py_ssize_t>basis.n_nodes):
             break
+    if subtrees:  # Shifts round where potentials are large, and that must not add up.
+        basis.update_potentials(GROUND)
     return n_pivots
 
 
@@ -121,10 +132,12 @@ cdef inline bint look_up(
     return True
 
 
-cdef int pivot(Basis basis, int source, int sink, int apex, double cost) noexcept nogil:
+cdef int pivot(
+    Basis basis, int source, int sink, int apex, double cost, NodeSet* subtrees
+) noexcept nogil:
     """Send all that can go from a source to a sink, and back through the tree.
 
-    Return the top of the subtree that was hung elsewhere.
+    Return the top of the subtree that was hung elsewhere. `subtrees` may be NULL.
     """
     cdef Node* nodes = basis.nodes
     cdef int node, leaving = GROUND, first_sink = basis.first_sink
@@ -144,15 +157,21 @@ cdef int pivot(Basis basis, int source, int sink, int apex, double cost) noexcep
 
     cdef int size = nodes[leaving].size
     cdef int64_t gain = flow if inner == source else -flow  # of a sink above `inner`
+    cdef NodeSet moved = subtrees[leaving] if subtrees else NO_NODES
+    cdef NodeSet passed, rest = moved
     node = outer
     while node != apex:
         nodes[node].flow += gain if node < first_sink else -gain
         nodes[node].size += size
+        if subtrees:
+            toggle(&subtrees[node], &moved)
         node = nodes[node].parent
     node = nodes[leaving].parent
     while node != apex:
         nodes[node].flow -= gain if node < first_sink else -gain
         nodes[node].size -= size
+        if subtrees:
+            toggle(&subtrees[node], &moved)
         node = nodes[node].parent
 
     # The path from `inner` up to the leaving arc turns over.
@@ -165,7 +184,41 @@ cdef int pivot(Basis basis, int source, int sink, int apex, double cost) noexcep
         detach(nodes, node)
         attach(nodes, node, outer, flow, rise)
         nodes[node].size = size - below
+        if subtrees:
+            passed, subtrees[node] = subtrees[node], rest
+            rest = moved
+            toggle(&rest, &passed)
         if node == leaving:
             return inner
         flow = old.flow - (gain if node < first_sink else -gain)
         outer, node, rise, below = node, old.parent, -old.rise, old.size
+
+
+cdef NodeSet* list_subtrees(Basis basis, NodeSet* subtrees) noexcept nogil:
+    """Fill in the sets, in the order that an update of all potentials has left."""
+    cdef int k, node
+    memset(subtrees, 0, basis.n_nodes * sizeof(NodeSet))
+    for k in range(basis.n_nodes - 1, 0, -1):
+        node = basis.scratch[k]
+        subtrees[node].words[node // 64] |= <uint64_t>1 << node % 64
+        toggle(&subtrees[basis.nodes[node].parent], &subtrees[node])
+    return subtrees
+
+
+cdef inline void toggle(NodeSet* nodes, const NodeSet* others) noexcept nogil:
+    cdef int k
+    for k in range(SET_WORDS):
+        nodes.words[k] ^= others.words[k]
+
+
+cdef inline void shift(Basis basis, int top, const NodeSet* subtree) noexcept nogil:
+    """Move a subtree's potentials together, until the arc above it is tight."""
+    cdef double* f = basis.potentials
+    cdef double change = f[basis.nodes[top].parent] + basis.nodes[top].rise - f[top]
+    cdef uint64_t bits
+    cdef int k
+    for k in range((basis.n_nodes + 63) // 64):
+        bits = subtree.words[k]
+        while bits:
+            f[64 * k + lowest_bit(bits)] += change
+            bits &= bits - 1

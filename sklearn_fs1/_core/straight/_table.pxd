@@ -1,10 +1,18 @@
+from libc.stdint cimport uint64_t
+
 from .._memory cimport Memory
 from ._space cimport Space
 
 
 cdef enum:
     MOST_LANES = 8
-    MOST_TABLE_NODES = 512  # the distances then take half a megabyte at most
+    SET_WORDS = 8
+    MOST_TABLE_NODES = 64 * SET_WORDS  # the distances then take half a megabyte
+
+
+# A bit for each node.
+cdef struct NodeSet:
+    uint64_t words[SET_WORDS]
 
 
 cdef class Table:
@@ -14,6 +22,7 @@ cdef class Table:
     cdef double* costs  # a row per source; infinite beyond the sinks
     cdef double* columns  # the sinks' coordinates, a row per axis
     cdef double* values  # one row
+    cdef NodeSet* subtrees  # per node, for the simplex
 
     cdef void lay_out(self, Memory memory, Py_ssize_t n_points) noexcept nogil
     cdef void load(

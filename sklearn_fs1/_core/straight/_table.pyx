@@ -12,6 +12,7 @@ cdef class Table:
         cdef Py_ssize_t n = min(n_points, <Py_ssize_t>MOST_TABLE_NODES) + MOST_LANES
         self.costs = <double*>memory.take(n * n // 4 * sizeof(double))
         self.columns = <double*>memory.take(n * self.space.ndim * sizeof(double))
+        self.subtrees = <NodeSet*>memory.take(n * sizeof(NodeSet))
         self.values = <double*>memory.take(n * sizeof(double))
 
     cdef void load(
