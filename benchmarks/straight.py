@@ -8,16 +8,19 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import ot
 from common import duration, parser_with_data, print_machine, print_row, race, ratio
-from exact import dense_w1
-from scipy import ndimage
+from exact import dense_w1, ground_distances
+from pylmcf.graph import Graph
+from scipy import ndimage, sparse
 from sklearn.datasets import load_digits
 from threadpoolctl import threadpool_limits
 from workloads import Pairs, dotmark, mnist, photograph_pairs, random_pairs
 
-from sklearn_fs1 import Grid, paired_w1_distances
+from sklearn_fs1 import Grid, paired_w1_distances, w1_solve
 
 TOLS = 1e-3, 1e-2, 0
+Problem = tuple[np.ndarray, np.ndarray, sparse.coo_array]
 
 
 def rain(folder: Path, side: int) -> tuple[Pairs, np.ndarray]:
@@ -43,6 +46,48 @@ def against_pot(name: str, pairs: Pairs, stored: np.ndarray | None = None) -> No
             np.testing.assert_allclose(values, expected, rtol=tol or 1e-9)
         cells += [duration(seconds / len(X)), ratio(theirs, seconds)]
     print_row(name, duration(theirs / len(X)), *cells, widths=[16, *[10] * 7])
+
+
+def against_sparse_simplex(name: str, pairs: Pairs) -> None:
+    """Time one solve by a library, on arcs like those of our last round."""
+    X, Y = pairs
+    grid = Grid(X.shape[1:], cost="euclidean")
+    problems = [tightest_arcs(u, v, grid) for u, v in zip(X, Y, strict=True)]
+    (ours, values), *theirs = race(
+        partial(paired_w1_distances, X, Y, grid=grid),
+        lambda: [ot.emd2(*problem, numItermax=10**9) for problem in problems],
+        lambda: [lemon_cost(*problem) for problem in problems],
+        seconds=1,
+    )
+    cells = []
+    for seconds, found in theirs:
+        np.testing.assert_allclose(values, found, rtol=2e-3)
+        cells += [duration(seconds / len(X)), ratio(seconds, ours)]
+    print_row(name, duration(ours / len(X)), *cells)
+
+
+def tightest_arcs(u: np.ndarray, v: np.ndarray, grid: Grid) -> Problem:
+    """Keep the plan's arcs, and each cell's eight of least reduced cost."""
+    result, d = w1_solve(u, v, grid=grid), np.ravel(u / u.sum() - v / v.sum())
+    sources, sinks = np.flatnonzero(d > 0), np.flatnonzero(d < 0)
+    f, costs = result.potential.ravel(), ground_distances(grid, sources, sinks)
+    reduced = costs - f[sources, None] + f[sinks]
+    is_kept = (result.plan[sources][:, sinks] > 0).toarray()
+    for axis in 0, 1:
+        tightest = reduced.argpartition(8, axis).take(range(8), axis)
+        np.put_along_axis(is_kept, tightest, True, axis)
+    arcs = sparse.coo_array((costs[is_kept], is_kept.nonzero()), costs.shape)
+    return d[sources], -d[sinks], arcs
+
+
+def lemon_cost(a: np.ndarray, b: np.ndarray, arcs: sparse.coo_array) -> float:
+    graph = Graph(len(a) + len(b), arcs.row.astype(int), len(a) + arcs.col.astype(int))
+    graph.set_edge_costs(np.rint(arcs.data * 2**20).astype(np.int64))
+    graph.set_edge_capacities(np.full(arcs.nnz, 2**50))
+    totals = np.rint(np.r_[0, a, -b].cumsum() * 2**32).astype(np.int64)
+    graph.set_node_supply(np.diff(totals))
+    graph.solve()
+    return graph.total_cost() / 2**52
 
 
 def against_city_block(side: int, tol: float) -> None:
@@ -78,7 +123,7 @@ def alone(name: str, grid: Grid, smoothing: float) -> None:
 
 
 def main() -> None:
-    parts = ["small", "dotmark", "rain", "photographs", "large"]
+    parts = ["small", "dotmark", "rain", "simplex", "photographs", "large"]
     parser = parser_with_data(__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
@@ -95,6 +140,11 @@ def main() -> None:
     if "rain" in args.parts:
         against_pot("Rain 64×64", *rain(args.data, 64))
         against_pot("Rain 128×128", *rain(args.data, 128))
+    if "simplex" in args.parts:
+        print_row("\nOne sparse solve, per pair", " All of ours", " POT", "", " LEMON")
+        X, Y, _ = dotmark(args.data, 64)
+        against_sparse_simplex("DOTmark 64×64", (X[::45], Y[::45]))
+        against_sparse_simplex("Rain 128×128", rain(args.data, 128)[0])
     if "photographs" in args.parts:
         print_row("\nPhotographs, per pair", " City-block", " Euclidean")
         against_city_block(256, 1e-3)
