@@ -10,17 +10,26 @@ project(
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
 if cc.get_argument_syntax() != 'gcc' or not cc.has_function('__builtin_convertvector')
-  error('sklearn-fs1 needs GCC 9 or later, or Clang, for their vector types.')
+  error('sklearn-fs1 needs GCC 10 or later, or Clang, for their vector types.')
 endif
-# The header refuses loose arithmetic. CFLAGS come again, as a check overrides -Ofast.
-if not cc.check_header(
-  '_lanes.h',
-  args: [get_option('c_args'), '-DFS1_VECTOR_BYTES=16'],
+# The header refuses the loose arithmetic that a compiler admits to, and Clang gives the
+# rest away by simplifying these. CFLAGS come again, as a check overrides -Ofast.
+if not cc.links(
+  '''#include "_lanes.h"
+  void never_defined(void);
+  int main(int n, char **words) {
+    double x = n;
+    if (__builtin_constant_p(x + 0x1p60 - 0x1p60 == x)) never_defined();
+    if (__builtin_constant_p(x / 3 == x * (1. / 3))) never_defined();
+  }''',
+  name: 'IEEE arithmetic',
+  args: ['-O2', get_option('c_args'), '-DFS1_VECTOR_BYTES=16'],
   include_directories: include_directories('sklearn_fs1/_core'),
 )
   error(
     'sklearn-fs1 would return wrong distances with this compiler and these flags.',
-    'It needs IEEE arithmetic: remove -ffast-math, -Ofast and the like from CFLAGS,',
+    'It needs IEEE arithmetic: remove -ffast-math, -Ofast, -funsafe-math-optimizations',
+    'and the like from CFLAGS,',
     'and on 32-bit x86 add -msse2 -mfpmath=sse.',
   )
 endif

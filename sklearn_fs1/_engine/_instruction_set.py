@@ -8,7 +8,6 @@ from typing import Any
 from .._core import _machine
 
 _OVERRIDE = "SKLEARN_FS1_SIMD"
-_LEAST_CELLS_FOR_AVX512 = 128  # fewer would leave the route's lanes half empty
 
 AVAILABLE_SIMD = tuple(_machine.instruction_sets())
 
@@ -49,18 +48,15 @@ def scan_module() -> Any:
     return _load("straight._scan", chosen_simd())
 
 
-def route_phases(n_cells: int) -> tuple[Any, Any, Any]:
-    """Return the proven route's phases that run on vectors, for a grid of that size."""
-    simd = chosen_simd()
-    is_too_wide = simd == "avx512" and n_cells < _LEAST_CELLS_FOR_AVX512
-    return _route_phases("avx2" if is_too_wide else simd)
+def route_phases() -> tuple[Any, Any, Any]:
+    """Return the proven route's phases that run on vectors. AVX2 is their widest."""
+    return _route_phases("" if chosen_simd() == "baseline" else "_avx2")
 
 
 @cache
-def _route_phases(simd: str) -> tuple[Any, Any, Any]:
+def _route_phases(suffix: str) -> tuple[Any, Any, Any]:
     # The route imports the baseline first, so that no other build takes its name.
     import_module(".._core.route._route", __package__)
-    suffix = "" if simd == "baseline" else f"_{simd}"
     reduce, polish, certify = (
         import_module(f".._core.route._{name}{suffix}", __package__)
         for name in ("reduce", "polish", "certify")

@@ -73,7 +73,7 @@ def prove_pairs(
         threads = min(n_threads, n_pairs, useful), 1
     solve_pairs(
         _describe(options, effort),
-        route_phases(n_cells),
+        route_phases(),
         X,
         Y,
         rows,
@@ -94,8 +94,8 @@ def prove_pairs(
 
 def pair_solver(options: SolverOptions) -> Solver:
     """Return a solver for one pair after another, on one thread at a time."""
-    problem, phases = _describe(options, Effort()), route_phases(options.grid.n_cells)
-    return Solver(problem, phases, _allocate_workspace, Interrupt(None))
+    problem = _describe(options, Effort())
+    return Solver(problem, route_phases(), _allocate_workspace, Interrupt(None))
 
 
 def check_gaps_are_resolved(options: SolverOptions) -> None:

@@ -179,6 +179,8 @@ def test_memory_refused_to_any_phase_or_thread_ends_the_call(monkeypatch, n_gran
         Grid((257, 263)),
         Grid((99, 33)),
         Grid((3, 900)),
+        Grid((515, 2)),
+        Grid((2, 1027)),
         Grid((83, 49), (85, 1)),
         Grid((94, 34), (15, 7), periodic=True),
         Grid((23, 17, 29)),
@@ -206,13 +208,38 @@ def test_exact_values_obey_the_triangle_inequality(options):
     assert (distances <= detours * (1 + 1e-14)).all()
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_shifted_mask_takes_about_as_many_steps_as_noise(axis):
+    grid, (y, x) = Grid((160, 150)), np.ogrid[-80:80, -75:75]
+    mask = np.hypot(x, y) < 45 + 15 * np.cos(5 * np.arctan2(y, x))
+    shifted = prove(mask, np.roll(mask, 3, axis), grid, 1e-3)
+    noise = prove(*np.random.default_rng(0).random((2, *grid.shape)), grid, 1e-3)
+    assert shifted[_proven.VALUE] == pytest.approx(3, rel=1e-3)
+    assert shifted[_proven.N_ITER] < 1.5 * noise[_proven.N_ITER]
+
+
+@pytest.mark.parametrize("tol", [1e-3, 0])
+@pytest.mark.parametrize("penalty", [None, 2.5])
+@pytest.mark.parametrize("offset", [1e-2, 1e-6])
+def test_maps_on_nearly_equal_coordinates(offset, penalty, tol):
+    """Their cells lie in tight blocks, which the route merges first."""
+    rng = np.random.default_rng(0)
+    coords = np.add.outer(np.arange(12), [0, offset]).ravel()
+    grid, (u, v) = Grid.from_coords(coords, coords), np.zeros((2, 24, 24))
+    u[::2, ::2] = rng.random((12, 12))
+    v[1::2, 1::2] = u[::2, ::2] * rng.normal(1, 0.01, (12, 12))
+    result = w1_solve(u, v, grid=grid, mass_penalty=penalty, tol=tol)
+    assert_certificate(result, u, v, grid, penalty)
+    assert result.value == pytest.approx(exact_w1(u, v, grid, penalty), tol + 1e-8)
+
+
 def test_a_chequer_pattern_on_a_stretched_grid():
     black = np.indices((20, 20)).sum(axis=0) % 2
     value = w1_distance(black, 1 - black, grid=Grid((20, 20), (1, 300)))
     assert value == pytest.approx(1, rel=1e-3)
 
 
-def test_a_polish_that_oscillates_costs_the_finish_no_precision():
+def test_the_exact_flow_on_a_strip_balances_to_the_last_bits():
     grid = Grid((515, 2))
     black = np.indices(grid.shape).sum(axis=0) % 2
     for seed in range(8):

@@ -1,4 +1,4 @@
-"""Rounds of shortest paths in 64-bit integers, from any flow and any potential."""
+"""Rounds of shortest paths in 64-bit integers, from any flow and a valid potential."""
 
 from libc.math cimport INFINITY, fabs, frexp, ldexp
 from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t
@@ -52,7 +52,7 @@ cdef class Finish:
         adopt_potential(net, potential)
         if not net.is_whole:
             tighten_along_flows(net)
-        make_lipschitz(net)
+            make_lipschitz(net)
         cancel_slack_flows(net, False)
         cdef int k
         for k in range(GATHERINGS):

@@ -45,7 +45,7 @@ from ._wide cimport WIDE_LANES, lane_total, store_narrowed, wide
 
 cdef extern from "polish/_extras.h" nogil:
     enum:
-        LANE_BITS, N_LANE_MODES
+        LANE_BITS
 
     vec truncated(vec a)
     vec only(mask where, vec a)

@@ -28,6 +28,7 @@ cdef double WIDTH_PER_TOL = 1.9
 cdef double LEAST_TOL = 1e-13  # below it, a pair is solved exactly
 # An exact solution that is wider has gaps which the finish's integers cannot resolve.
 cdef double WIDEST_EXACT = 1e-9, WIDEST_BELOW_FLOOR = 1e-3
+cdef double LEAST_COST = 1e-290  # below it, the gaps that matter may have underflowed
 cdef double NARROWER = 0.8  # from one try of the polish to the next
 cdef double MARGIN = 1e-9  # by which a phase's own sums may differ from the proof's
 
@@ -269,7 +270,9 @@ cdef Outcome outcome_of(
     cdef double value = (bounds.value + bounds.cost) / 2, error = 0
     cdef double width = bounds.cost - bounds.value
     cdef double size = bounds.value + goal.offset
-    if found.is_exact and width <= min(
+    if bounds.cost + goal.offset < LEAST_COST:
+        error = INFINITY
+    elif found.is_exact and width <= min(
         WIDEST_EXACT * size + floor_of(pair), WIDEST_BELOW_FLOOR * size
     ):
         value = bounds.value

@@ -10,12 +10,7 @@ FS1_INLINE wide wide_first(double x) { return (wide){x}; }
 FS1_INLINE wide wide_magnitude(wide a) { return (wide)((whole)a & INT64_MAX); }
 FS1_INLINE wide kept_if_above(wide x, wide a, wide b) { return (wide)((whole)x & (a > b)); }
 
-#if FS1_VECTOR_BYTES == 64
-#define wide_larger _mm512_max_pd
-#define wide_total _mm512_reduce_add_pd
-FS1_INLINE wide from_floats(const float *x) { return _mm512_cvtps_pd(_mm256_loadu_ps(x)); }
-#define gather(x, at) _mm512_i64gather_pd(_mm512_loadu_si512(at), x, 8)
-#elif FS1_VECTOR_BYTES == 32
+#if FS1_VECTOR_BYTES == 32
 #define wide_larger __builtin_ia32_maxpd256
 #define gather(x, at) ((wide){(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]})
 FS1_INLINE double wide_total(wide a) { return (a[0] + a[2]) + (a[1] + a[3]); }

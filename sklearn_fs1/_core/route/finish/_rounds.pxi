@@ -60,6 +60,15 @@ cdef inline void look_along(
             net.n_seen += 1
 
 
+cdef inline void look_both_ways(
+    Network* net, int32_t cell, int axis, Search* search, bint by_flow
+) noexcept nogil:
+    cdef Arc on = arc_along(net, cell, axis, NEXT)
+    cdef Arc back = arc_along(net, cell, axis, PREVIOUS)
+    look_along(net, cell, on, 2 * axis + NEXT, search, by_flow)
+    look_along(net, cell, back, 2 * axis + PREVIOUS, search, by_flow)
+
+
 cdef inline void look_around(
     Network* net, int32_t node, Search* search, bint by_flow
 ) noexcept nogil:
@@ -71,14 +80,10 @@ cdef inline void look_around(
                 net, node, arc_from_ground(net, cell), FROM_GROUND, search, by_flow
             )
         return
-    for axis in range(net.n_axes):
-        look_along(
-            net, node, arc_along(net, node, axis, NEXT), 2 * axis, search, by_flow
-        )
-        look_along(
-            net, node, arc_along(net, node, axis, PREVIOUS), 2 * axis + 1, search,
-            by_flow,
-        )
+    look_both_ways(net, node, 0, search, by_flow)  # Each gets branches of its own.
+    look_both_ways(net, node, 1, search, by_flow)
+    for axis in range(2, net.n_axes):
+        look_both_ways(net, node, axis, search, by_flow)
     if net.has_ground:
         look_along(net, node, arc_to_ground(net, node), TO_GROUND, search, by_flow)
 

@@ -114,7 +114,7 @@ cdef Progress begin(
     )
     cdef Lower lower
     if goal.limit < INFINITY:
-        lower = estimate_lower(team, levels, &ws.heights)
+        lower = estimate_lower(team, levels, &ws.heights, False)
         if lower.value > goal.limit:
             settle_heights(team, level, &ws.heights, &lower)
             at.verdict = PAST_LIMIT
@@ -181,7 +181,7 @@ cdef Progress approach(
         step_to_check(team, ws, &at)
         if is_interrupted(team, levels.finest):
             return at
-        lower = estimate_lower(team, levels, &ws.heights)
+        lower = estimate_lower(team, levels, &ws.heights, wanted > goal.width)
         if lower.value > goal.limit:
             at.verdict = PAST_LIMIT
             break
@@ -200,5 +200,7 @@ cdef Progress approach(
         at.steps = PACE * LEAST_FOLDS
         if width > wanted:
             at.steps = max(PACE * min(log(width / wanted), MOST_FOLDS), at.steps)
+    if at.verdict == STALLED and wanted == goal.width and at.n_iter < goal.max_iter:
+        lower = estimate_lower(team, levels, &ws.heights, True)
     settle_heights(team, levels.finest, &ws.heights, &lower)
     return at

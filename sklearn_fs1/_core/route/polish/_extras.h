@@ -1,7 +1,6 @@
 /* Included after `_lanes.h`: more of its operations, and a team's barrier. */
 
-enum { LANE_BITS = LANES == 16 ? 4 : LANES == 8 ? 3 : 2 };
-enum { N_LANE_MODES = LANES < 8 ? LANES : 8 }; /* of the preconditioner */
+enum { LANE_BITS = LANES == 8 ? 3 : 2 };
 
 FS1_INLINE vec truncated(vec a) {
 #ifdef __aarch64__

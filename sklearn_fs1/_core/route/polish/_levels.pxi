@@ -77,6 +77,10 @@ cdef inline Lines lines_in(const Level* level, int axis, Range slabs) noexcept n
     )
 
 
+cdef inline Py_ssize_t position_of(const Span* span, Py_ssize_t index) noexcept nogil:
+    return <unsigned int>index // <unsigned int>span.inner % <unsigned int>span.length
+
+
 cdef inline Range band_of(const Level* level, Py_ssize_t band) noexcept nogil:
     return Range(band * level.band, min((band + 1) * level.band, level.n_slabs))
 

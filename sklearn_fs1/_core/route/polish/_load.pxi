@@ -61,11 +61,12 @@ cdef void fill_gaps(Levels* levels, const Pair* pair) noexcept nogil:
         level += 1
         level.gap = levels.finest.gap * width_of(level, levels.finest, 0)
 
-    cdef double least_gap
+    cdef double least_gap, limit
     levels.grounded = NULL
     while levels.penalty and level >= levels.finest:
         least_gap = level.gap / greatest_rate(level, levels.n_axes)
-        if level.is_whole and least_gap >= GROUNDED_GAP * levels.penalty:
+        limit = GROUNDED_GAP if level > levels.finest else GROUNDED_FINEST_GAP
+        if level.is_whole and least_gap >= limit * levels.penalty:
             levels.grounded = level
         level -= 1
 

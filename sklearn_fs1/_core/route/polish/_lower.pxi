@@ -8,6 +8,7 @@ cdef enum:
     FLOAT32_BITS = 23
     SOURCES = 1  # the signs of their masses
     SINKS = -1
+    ALL_CELLS = 0
 
 cdef struct Heights:
     vec* cells
@@ -55,6 +56,7 @@ cdef void c_transform(
     cdef vec factor = splat(sign * per_quantum), shift = splat(middle * per_quantum)
     cdef vec quantum = splat(heights.quantum), zero = splat(0), wanted = splat(side)
     cdef vec quanta, top = splat(2 * heights.reach * per_quantum)
+    cdef vec least = splat(-1 if side == ALL_CELLS else 0)
     cdef Range cells, slabs, bands = claim_bands(team, level)
     cdef Py_ssize_t band, j
     cdef int axis
@@ -63,7 +65,7 @@ cdef void c_transform(
         cells, slabs = cells_of(level, band), band_of(level, band)
         for j in range(cells.first, cells.last):
             quanta = truncated(smaller(larger(given[j] * factor + shift, zero), top))
-            x[j] = only(greater(mass[j] * wanted, zero), quantum * quanta)
+            x[j] = only(greater(mass[j] * wanted, least), quantum * quanta)
         for axis in range(1, levels.n_axes):
             wraps = levels.is_periodic[axis]
             sweep_other_axis(level, slopes, axis, wraps, x, x, slabs, FORWARD, True)
@@ -75,11 +77,13 @@ cdef void c_transform(
 
 
 cdef void find_heights(
-    const Team* team, const Levels* levels, Heights* heights
+    const Team* team, const Levels* levels, Heights* heights, bint is_for_finish
 ) noexcept nogil:
     """Write `heights`: the potential, made 1-Lipschitz so as to lose little value."""
     cdef const vec* potential = levels.finest.potential
-    if levels.finest == levels.bottom:  # So small a grid gains too little by two.
+    if is_for_finish:  # It needs fewer rounds if empty cells keep their potential.
+        c_transform(team, levels, heights, potential, heights.reach, 1, ALL_CELLS)
+    elif levels.finest == levels.bottom:  # So small a grid gains too little by two.
         c_transform(team, levels, heights, potential, heights.reach, 1, SOURCES)
     else:
         c_transform(team, levels, heights, potential, heights.reach, -1, SINKS)
@@ -134,7 +138,7 @@ cdef struct Lower:
 
 
 cdef Lower estimate_lower(
-    const Team* team, const Levels* levels, Heights* heights
+    const Team* team, const Levels* levels, Heights* heights, bint is_for_finish
 ) noexcept nogil:
     """Write `heights`, and return their value in float32 and how to round them.
 
@@ -147,7 +151,7 @@ cdef Lower estimate_lower(
     cdef Py_ssize_t band, j
     cdef vec value, reach = splat(heights.reach)
     cdef double split = 2 * heights.reach - <int64_t>(2 * heights.reach)
-    find_heights(team, levels, heights)
+    find_heights(team, levels, heights, is_for_finish)
     lower.cuts[0] = lower.cuts[1] = Cut(0, 0, 0, 0)
     if heights.is_lattice:
         if split:

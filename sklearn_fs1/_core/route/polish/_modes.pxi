@@ -84,14 +84,12 @@ cdef inline void synthesise(
                 out[at] = value
 
 
-cdef inline vec mix_lanes(
-    const vec* x, const real* rows, int stride, int n_rows
-) noexcept nogil:
-    """Multiply the first lanes of a vector in memory by a matrix."""
+cdef inline vec mix_lanes(const vec* x, const real* rows, int stride) noexcept nogil:
+    """Multiply the lanes of a vector in memory by a matrix."""
     cdef const real* lanes = <const real*>x
     cdef vec total = splat(lanes[0]) * (<const vec*>rows)[0]
     cdef int k
-    for k in range(1, n_rows):
+    for k in range(1, LANES):
         total = total + splat(lanes[k]) * (<const vec*>&rows[k * stride])[0]
     return total
 
@@ -103,10 +101,10 @@ cdef inline void apply_gains(
     cdef Py_ssize_t i
     reread_from_memory()
     for i in range(count):
-        x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES, LANES)
+        x[i] = gains[i] * mix_lanes(&x[i], across.by_cell[0], LANES)
     reread_from_memory()
     for i in range(count):
-        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM, N_LANE_MODES)
+        x[i] = mix_lanes(&x[i], across.by_mode[0], LONGEST_BOTTOM)
 
 
 cdef inline bint ends_in_plane(const Levels* levels) noexcept nogil:

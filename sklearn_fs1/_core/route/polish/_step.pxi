@@ -10,20 +10,20 @@ cdef double GREATEST_TAU = 1e20  # so that flows in that unit stay far from over
 
 
 cdef void subtract_middle_divergence(
-    const Levels* levels, const Level* level, vec** flows, Range slabs
+    const Levels* levels, const Level* level, vec** flows, Py_ssize_t start
 ) noexcept nogil:
+    """Go on with a line's residual while it is in the cache."""
     cdef vec* residual = level.work
     cdef const vec* flow
-    cdef Span span
-    cdef Py_ssize_t line, i, j, back
+    cdef const Span* span
+    cdef Py_ssize_t j, back
     cdef int axis
     for axis in range(1, levels.n_axes - 1):
-        span, flow = level.spans[axis], flows[axis]
-        for line in range(slabs.first * span.outer, slabs.last * span.outer):
-            for i in range(line * span.length, (line + 1) * span.length):
-                back = span.inner * (-1 if i > line * span.length else span.length - 1)
-                for j in range(i * span.inner, (i + 1) * span.inner):
-                    residual[j] = residual[j] - (flow[j] - flow[j + back])
+        span = &level.spans[axis]
+        flow = flows[axis]
+        back = span.inner * (-1 if position_of(span, start) else span.length - 1)
+        for j in range(start, start + level.line):
+            residual[j] = residual[j] - (flow[j] - flow[j + back])
 
 
 cdef inline void find_residual(
@@ -45,9 +45,9 @@ cdef inline void find_residual(
             out = along[i]
             residual[i] = mass[i] * scale - ((down[i] - from_above[i]) + (out - into))
             into = out
+        if levels.n_axes > 2:
+            subtract_middle_divergence(levels, level, flows, start)
         start += length
-    if levels.n_axes > 2:
-        subtract_middle_divergence(levels, level, flows, slabs)
     if levels.penalty:
         along = flows[levels.n_axes]
         for i in range(slabs.first * level.slab, slabs.last * level.slab):
@@ -92,26 +92,24 @@ cdef inline vec moved_flow(vec flow, vec drop, vec gap, vec relaxation) noexcept
 
 
 cdef void move_middle_flows(
-    const Levels* levels, const Level* level, real factor, Range slabs
+    const Levels* levels, const Level* level, real factor, Py_ssize_t start
 ) noexcept nogil:
     cdef const vec* f = level.work
     cdef vec* flow
     cdef vec rate, limit, drop, relaxation = splat(factor)
-    cdef Span span
-    cdef Py_ssize_t line, start, i, j, ahead
+    cdef const Span* span
+    cdef Py_ssize_t i, j, ahead
     cdef int axis
     for axis in range(1, levels.n_axes - 1):
-        span, flow = level.spans[axis], level.flows[axis]
-        rate = splat(span.rate)
-        for line in range(slabs.first * span.outer, slabs.last * span.outer):
-            for i in range(span.length - 1 + levels.is_periodic[axis]):
-                start, limit = (
-                    (line * span.length + i) * span.inner, rate * span.gaps[i]
-                )
-                ahead = span.inner * (1 if i + 1 < span.length else -i)
-                for j in range(start, start + span.inner):
-                    drop = rate * (f[j] - f[j + ahead])
-                    flow[j] = moved_flow(flow[j], drop, limit, relaxation)
+        span = &level.spans[axis]
+        flow = level.flows[axis]
+        i, rate = position_of(span, start), splat(span.rate)
+        ahead = span.inner * (1 if i + 1 < span.length else -i)
+        limit = rate * span.gaps[i]
+        if i + 1 < span.length or levels.is_periodic[axis]:
+            for j in range(start, start + level.line):
+                drop = rate * (f[j] - f[j + ahead])
+                flow[j] = moved_flow(flow[j], drop, limit, relaxation)
 
 
 cdef void move_ground_flows(
@@ -156,9 +154,9 @@ cdef inline void move_flows(
             if levels.is_periodic[last]:
                 drop = rate * (here - f[0])
                 along[end] = moved_flow(along[end], drop, limits[end], relaxation)
+            if last > 1:
+                move_middle_flows(levels, level, factor, f - level.work)
             f, down, along = f + end + 1, down + end + 1, along + end + 1
-    if last > 1:
-        move_middle_flows(levels, level, factor, slabs)
     if levels.penalty:
         move_ground_flows(levels, level, factor, slabs)
 
@@ -235,7 +233,8 @@ cdef void step_on_one_slab(
 
     cdef vec change, here, before = splat(0), relaxation = splat(factor)
     cdef vec weight = splat(level.weights[0]), gap = level.spans[0].gaps[0]
-    cdef vec rate = splat(level.spans[1].rate)
+    cdef vec rate = splat(level.spans[1].rate), ground_rate = splat(level.ground_rate)
+    cdef vec fare = ground_rate * splat(levels.penalty)
     for i in range(end + 1):
         change = weight * work[i]
         for mode in range(N_MODES):
@@ -246,13 +245,13 @@ cdef void step_on_one_slab(
             along[i - 1] = moved_flow(
                 along[i - 1], rate * (before - here), limits[i - 1], relaxation
             )
+        if ground:
+            ground[i] = moved_flow(ground[i], ground_rate * here, fare, relaxation)
         work[i] = before = here
     if levels.is_periodic[1]:
         along[end] = moved_flow(
             along[end], rate * (before - work[0]), limits[end], relaxation
         )
-    if ground:
-        move_ground_flows(levels, level, factor, Range(0, 1))
 
 
 cdef void make_steps(

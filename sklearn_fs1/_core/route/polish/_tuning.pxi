@@ -16,17 +16,17 @@ cdef double GREATEST_RATE = 1e6  # of one axis's step over another's
 
 # The step tau, over the flows' root mean square per gap. A large one finds the
 # potential, and a smaller one then the flow. Pairs that are slow do best in between.
-cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22, SLOW_STEP = 0.38
+cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22, SLOW_STEP = 0.26
 cdef int QUICK_CHECKS = 2  # that a pair may fail before it counts as slow
 cdef double RELAXATION = 1.7
 cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
 
 # With a penalty, the factor of tau, and the weight of destroyed mass in that mean.
-cdef double PENALTY_STEP = 1.35, GROUND_WEIGHT = 0.4
+cdef double PENALTY_STEP = 1.4, GROUND_WEIGHT = 0.4
 # Destroyed mass steps so much further than a flow, over a power of c in gaps.
-cdef double GROUND_RATE = 0.86, GROUND_POWER = 0.73, LEAST_REACH = 0.25
-# A level whose gaps are this many penalties moves nothing.
-cdef double GROUNDED_GAP = 1.5
+cdef double GROUND_RATE = 1.2, GROUND_POWER = 0.97, LEAST_REACH = 0.25
+# A level whose gaps are this many penalties starts by moving nothing.
+cdef double GROUNDED_GAP = 1.5, GROUNDED_FINEST_GAP = 0.67
 # Every so many steps, cells absorb their residual if they destroy this share of it.
 cdef int STEPS_PER_ABSORPTION = 3
 cdef double ABSORBING_SHARE = 0.2
@@ -34,15 +34,14 @@ cdef double ABSORBING_SHARE = 0.2
 # Steps before the first check, and per e-fold narrowing of the bounds, on such a grid.
 cdef double FIRST_STEPS = 12, PACE = 4.5
 cdef double SMALLEST_GRID = 64, USUAL_WIDTH = 1e-3
-cdef double FOLDS_PER_FIRST_STEPS = 3, LEAST_FIRST_STEPS = 3  # for another width
+cdef double FOLDS_PER_FIRST_STEPS = 2.8, LEAST_FIRST_STEPS = 2  # for another width
 cdef double PACE_GROWTH = 0.3  # the power of the side by which both grow
 cdef double PENALTY_PACE = 1.5  # and their factor with a penalty
 cdef double LEAST_FOLDS = 1.2, MOST_FOLDS = 4  # from one check to the next
 cdef double LEAST_SIDE = 16  # added to a grid's, for the most steps that it gets
 
-# A flow within so many widths of its goal is smoothed, so many passes at a time.
-cdef double SMOOTHING_REACH = 4
-cdef int SMOOTHING_PASSES = 2
+cdef double SMOOTHING_REACH = 4  # A flow within so many widths of its goal is smoothed.
+cdef double SMOOTHING_HOPE = 2  # what all further passes may gain, over the last
 
 # A pair starts again if it fails its first check by so many widths, and one axis
 # carries so much more than another. Their steps then differ by the last at most.

@@ -84,18 +84,17 @@ cdef void fold_padding(const Pair* pair, vec** flows) noexcept nogil:
 
 
 cdef double smoothed_cost(
-    const Team* team, const Levels* levels, vec** flows, int n_passes
+    const Team* team, const Levels* levels, vec** flows, bint smooths
 ) noexcept nogil:
     cdef Py_ssize_t band
-    cdef int _k
-    for _k in range(n_passes):
+    if smooths:
         smooth_flows(team, levels, flows)
     meet(team, levels.finest)
     if team.rank == 0:
         fold_padding(levels.pair, flows)
     cdef Range bands = claim_bands(team, levels.finest)
     for band in range(bands.first, bands.last):
-        if levels.penalty and n_passes:
+        if levels.penalty:
             bypass_long_edges(levels, flows, band_of(levels.finest, band))
         sums_of(team, band)[0] = price_flows(levels, flows, band)
     return team_total(team, levels.finest, 0)
@@ -108,7 +107,7 @@ cdef double estimate_upper(
     """Write the repaired `flows`, in units of `tau`, and return their cost.
 
     They are smoothed for as long as that may bring it down to `enough`. The first
-    passes are expected to gain `hope`.
+    pass is expected to gain `hope`.
     """
     cdef const Level* level = levels.finest
     cdef Range bands = claim_bands(team, level)
@@ -123,10 +122,9 @@ cdef double estimate_upper(
     bands = claim_bands(team, level)
     for band in range(bands.first, bands.last):
         add_flows(levels, flows, cells_of(level, band))
-    cdef double before, cost = tau * smoothed_cost(
-        team, levels, flows, levels.penalty > 0
-    )
+    cdef double before, cost
+    cost = tau * smoothed_cost(team, levels, flows, levels.penalty > 0)
     while enough < cost < enough + hope:
-        before, cost = cost, tau * smoothed_cost(team, levels, flows, SMOOTHING_PASSES)
-        hope = before - cost
+        before, cost = cost, tau * smoothed_cost(team, levels, flows, True)
+        hope = SMOOTHING_HOPE * (before - cost)
     return cost
