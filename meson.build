@@ -47,6 +47,9 @@ directives = [
   '-Xbinding=False',
 ]
 add_project_arguments(directives, language: 'cython')
+if get_option('boundscheck') # also of the arrays inside a struct
+  add_project_arguments('-fsanitize=bounds', '-fsanitize-undefined-trap-on-error', language: 'c')
+endif
 
 # Cython marks the code that runs once, at import. Optimising it only slows the build.
 unoptimised = cc.get_id() == 'gcc' ? 'optimize("O0")' : 'optnone'

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from references import exact_w1, unit
+from sklearn_fs1._core.route._probe import Probe
 
 from sklearn_fs1 import Grid
-from sklearn_fs1._core.route._probe import Probe
 from sklearn_fs1._engine._instruction_set import route_phases
 from sklearn_fs1._engine._proven import Effort, _in_units
 
