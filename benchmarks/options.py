@@ -8,7 +8,7 @@ from workloads import ordinary_pairs, photograph_pairs
 
 from sklearn_fs1 import Grid, paired_w1_distances, paired_w1_gradients
 
-PENALTIES = (1.3, 3, 10, 100)
+PENALTIES = (1.3, 2, 3, 10, 100)
 
 
 def main() -> None:

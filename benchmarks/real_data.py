@@ -1,7 +1,8 @@
-"""Spectra, seismograms and brain volumes from end to end, against exact answers."""
+"""DOTmark, spectra, seismograms and brain volumes, against exact answers."""
 
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import ot
@@ -9,6 +10,7 @@ from common import duration, parser_with_data, print_row, timed
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.stats import wasserstein_distance
+from workloads import dotmark
 
 from sklearn_fs1 import (
     DensityNormalizer,
@@ -22,6 +24,22 @@ from sklearn_fs1 import (
 
 WIDTHS = [26, 30]
 PENALTY_IN_GAPS = 50
+
+
+def compare_dotmark(folder: Path) -> None:
+    """Print the default's errors and bounds, and our exact values' from the stored."""
+    print_row("DOTmark: relative error", "pairs", "median", "worst", "bounds", "exact")
+    for side in (32, 64, 128, 256, 512):
+        X, Y, stored = dotmark(folder, side)
+        exact = paired_w1_distances(X, Y, tol=0)
+        errors = abs(paired_w1_distances(X, Y) / exact - 1)
+        widths = np.diff(list(map(w1_bounds, X, Y))).T / exact
+        shares = (
+            f"{x:.4%}" for x in (np.median(errors), errors.max(), np.median(widths))
+        )
+        print_row(
+            f"{side}×{side}", len(X), *shares, f"{abs(exact / stored - 1).max():.1e}"
+        )
 
 
 def report(name: str, method: str, seconds: float, actual, expected) -> None:
@@ -106,6 +124,8 @@ def run(name: str, recorded: np.ndarray, method: str, axis: np.ndarray) -> None:
 def main() -> None:
     folder = parser_with_data(__doc__).parse_args().data
     warnings.simplefilter("error")
+    compare_dotmark(folder)
+    print()
     print_row("Data", "method; checked against", "time", "worst error", widths=WIDTHS)
 
     nmr = np.load(folder / "nmr.npz")

@@ -49,8 +49,7 @@ class Release:
 
     def prepare(self, *arguments: Any, **options: Any) -> Callable[[], Any]:
         """Send the arguments of `work` ahead, and return a call that runs it."""
-        self._ask((arguments, options))
-        return partial(self._ask, None)
+        return partial(self._ask, self._ask((arguments, options)))
 
     def _ask(self, message: Any) -> Any:
         pickle.dump(message, self._process.stdin)
@@ -59,10 +58,15 @@ class Release:
 
 
 def serve() -> None:
+    """Answer the arguments of a job with its number, and that with its result."""
+    jobs = []
     while sys.stdin.buffer.peek(1):
-        if message := pickle.load(sys.stdin.buffer):
-            job = partial(work, *message[0], **message[1])
-        pickle.dump(None if message else job(), sys.stdout.buffer)
+        message = pickle.load(sys.stdin.buffer)
+        if isinstance(message, int):
+            pickle.dump(jobs[message](), sys.stdout.buffer)
+        else:
+            pickle.dump(len(jobs), sys.stdout.buffer)
+            jobs.append(partial(work, *message[0], **message[1]))
         sys.stdout.buffer.flush()
 
 

@@ -1,6 +1,7 @@
-"""Race sklearn-fs1 against LEMON and against its first release, on one thread each.
+"""Race sklearn-fs1 against LEMON, on one thread each.
 
-Our calls include validation. LEMON's set-up is not timed.
+Our calls include validation. LEMON's set-up is not timed. To check a change for lost
+speed, `--release` adds an earlier build to each race.
 """
 
 import warnings
@@ -26,7 +27,7 @@ row = partial(print_row, widths=[34])
 def compare(
     name: str,
     pairs: Pairs,
-    release: Release,
+    release: Release | None,
     function: str = PAIRED,
     *,
     spacing: Any = 1,
@@ -38,25 +39,26 @@ def compare(
     if spacing != 1:
         options["spacing"] = spacing
     calls = {"ours": partial(work, function, *pairs, **options)}
-    # The release keeps its default `tol`, whatever ours.
-    theirs = {key: value for key, value in options.items() if key != "tol"}
-    calls["release"] = release.prepare(function, *pairs, **theirs)
     if with_exact:
-        calls["exact"] = partial(work, function, *pairs, epsilon=0, **options)
+        calls["exact"] = partial(work, function, *pairs, tol=0, **options)
+    if release:
+        for key, call in list(calls.items()):
+            calls[f"{key} before"] = release.prepare(*call.args, **call.keywords)
     if function == MATRIX:
         X, Y = pairs
         pairs = np.repeat(X, len(Y), axis=0), np.tile(Y, (len(X), 1, 1))
     if with_lemon:
         lemon = NetworkSimplex(Grid(pairs[0].shape[1:], spacing))
         calls["LEMON"] = partial(lemon.paired, *pairs)
-    found = dict(zip(calls, race(*calls.values(), seconds=4), strict=True))
+    found = dict(zip(calls, race(*calls.values(), seconds=1.5), strict=True))
     times = {key: seconds / len(pairs[0]) for key, (seconds, _) in found.items()}
 
     def over(theirs: str, ours: str) -> str:
         return ratio(times[theirs], times[ours]) if {theirs, ours} <= set(times) else ""
 
-    cells = [over("release", "ours"), over("LEMON", "ours")]
-    cells += [duration(times["exact"]) if with_exact else "", over("LEMON", "exact")]
+    cells = [over("LEMON", "ours"), over("ours before", "ours")]
+    cells += [duration(times["exact"]) if with_exact else ""]
+    cells += [over("LEMON", "exact"), over("exact before", "exact")]
     if with_lemon:
         ours, exact = np.ravel(found["ours"][1]), found["LEMON"][1]
         cells += [f"{(abs(ours - exact) / np.maximum(exact, 1e-300)).max():.3%}"]
@@ -83,15 +85,16 @@ def shifted_along(rng: np.random.Generator, shape: tuple[int, ...]) -> Pairs:
 
 def main() -> None:
     parser = parser_with_data(__doc__)
-    parser.add_argument("--release", type=Path, required=True, help="see release.py")
+    parser.add_argument("--release", type=Path, help="see release.py")
     parser.add_argument("--slow", action="store_true", help="add LEMON at 512×512")
     args = parser.parse_args()
     warnings.filterwarnings("error", category=ConvergenceWarning)
     threadpool_limits(1)
     print_machine()
-    run = partial(compare, release=Release(args.release))
+    run = partial(compare, release=args.release and Release(args.release))
 
-    row("Per pair", "ours", "/ release", "/ LEMON", "exact", "/ LEMON", "worst error")
+    ratios = "LEMON", "release"
+    row("Per pair, and speed-ups", "default", *ratios, "exact", *ratios, "worst error")
     ordinary = ordinary_pairs(args.data, [64, 128, 256] + [512] * args.slow)
     for name, pairs in ordinary.items():
         if side := {"digits 8×8": 70, "MNIST 28×28": 25}.get(name):
