@@ -6,8 +6,7 @@ conserved, and else as a chain. Solving several at once changes no bit of any va
 
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport uint64_t
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from ._interrupt cimport Interrupt, Job, spread
@@ -103,6 +102,15 @@ cdef class LineSolver:
             self.run(n_threads)
         self.interrupt.check()
 
+    def solve_again(self):
+        """Return the distance of the last call's lone pair, as its rows are now."""
+        cdef double value
+        self.interrupt.watch(None)
+        with nogil:
+            value = self.solve_alone(Pair(0, 0, 0), self.scratches)
+        self.interrupt.check()
+        return value
+
     cdef void run(self, int n_threads) noexcept nogil:
         cdef Py_ssize_t turn, n_rows, n_items = self.out.shape[0]
         cdef bint wants_values = self.potentials is None
@@ -138,7 +146,7 @@ cdef class LineSolver:
         laps *= max(is_ring + has_penalty, <int>(self.potentials is not None))
         cdef size_t lanes = laps * self.batch_size * has_penalty
         cdef size_t nodes = max(laps, spare, row * is_ring)
-        cdef size_t points = nodes * (4 if has_penalty else 2 * is_ring)
+        cdef size_t points = 4 * nodes * has_penalty
         cdef int thread, k
         while self.memory.needs_layout():
             self.scratches = <Scratch*>self.memory.take(n_threads * sizeof(Scratch))
@@ -150,7 +158,7 @@ cdef class LineSolver:
                 self.memory.give(&each.floor, lanes)
                 self.memory.give(&each.gaps, laps * has_own_gaps)
                 self.memory.give(&each.lows, max(lanes, points))
-                self.memory.give(&each.highs, max(lanes, points))
+                self.memory.give(&each.highs, points)
             self.X.make_room(self.memory, row * is_matrix)
             if self.Y is not self.X:
                 self.Y.make_room(self.memory, row * is_matrix)

@@ -20,6 +20,7 @@ cdef enum:
     MOST_AXES = 32
 
 cdef type array_type = np.ndarray, scalar_type = np.generic
+cdef object float64 = np.dtype(float)
 
 
 def scale_to_unit_mass(rows):
@@ -28,6 +29,29 @@ def scale_to_unit_mass(rows):
     A row that is empty, negative or not finite is left as it is.
     """
     return copy_to_unit_mass(rows, rows)
+
+
+cdef class UnitPair:
+    """Two rows that are filled again and again, each call as by `copy_to_unit_mass`."""
+
+    cdef double[:, ::1] rows
+
+    def __cinit__(self, rows):
+        self.rows = rows
+
+    def fill(self, u, v):
+        return fill_row(self, u, 0) and fill_row(self, v, 1)
+
+
+cdef bint fill_row(UnitPair pair, array, int row) except -1:
+    cdef Py_buffer source
+    cdef Py_ssize_t n = pair.rows.shape[1]
+    if not get_doubles(array, &source):
+        return copy_to_unit_mass(array, pair.rows.base[row])
+    cdef bint is_valid = source.len == n * <Py_ssize_t>sizeof(double)
+    is_valid = is_valid and scale_row(<double*>source.buf, &pair.rows[row, 0], n)
+    PyBuffer_Release(&source)
+    return is_valid
 
 
 def copy_to_unit_mass(array, rows):
@@ -101,7 +125,7 @@ cpdef bint holds_only_numbers(items, int depth=64) except -1:
 
 cdef bint get_doubles(array, Py_buffer* view) except -1:
     """Take the array's buffer if it can be read as a C array of doubles."""
-    if array.dtype.char != "d":
+    if array.dtype is not float64 and array.dtype.char != "d":
         return False
     PyObject_GetBuffer(array, view, PyBUF_RECORDS_RO)
     # An unaligned or byte-swapped array has a prefix in its format.

@@ -7,12 +7,12 @@ kept. Whatever is unusual is left to the general path, with its errors and warni
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from .._core._machine import simd_override
-from .._core._masses import copy_to_unit_mass, largest_magnitude_sum
+from .._core._masses import UnitPair, largest_magnitude_sum
 from .._grid import FloatArray, Grid
 from .._input._histograms import LARGEST_SUM
 from .._input._options import SolverOptions, resolve_options
@@ -27,7 +27,9 @@ _MOST_CELLS = 2**13
 _MOST_SETTINGS = 8
 _MOST_IDLE_SOLVERS = 2
 
-_Solver: TypeAlias = Callable[[Any, Any], float | None]
+# A call that checks two arrays and takes their masses, and one that solves for those.
+_Solve: TypeAlias = Callable[[], float | None]
+_Solver: TypeAlias = tuple[Callable[[Any, Any], bool], _Solve]
 
 
 def repeated_distance(
@@ -54,8 +56,8 @@ def repeated_distance(
         solver = idle.pop()
     except IndexError:
         solver = None
-    solver = solver or _new_solver(options)
-    value = solver(u, v)
+    fill, solve = solver = solver or _new_solver(options)
+    value = solve() if fill(u, v) else None
     idle.append(solver)
     return value
 
@@ -78,43 +80,36 @@ def _settings(
 
 
 def _new_solver(options: SolverOptions) -> _Solver:
-    rows, penalty = np.empty((2, options.grid.n_cells)), options.mass_penalty
-    (u_row, v_row), solve = rows, _ROUTES[options.route](rows, options)
+    rows, penalty = np.zeros((2, options.grid.n_cells)), options.mass_penalty
+    solve, (u_row, v_row) = _ROUTES[options.route](rows, options), rows
+    if penalty is None:
+        return UnitPair(rows).fill, solve
 
-    def solver(u: Any, v: Any) -> float | None:
-        if penalty is None:
-            is_valid = copy_to_unit_mass(u, u_row) and copy_to_unit_mass(v, v_row)
-        else:
-            u_row[:], v_row[:] = u.ravel(), v.ravel()
-            is_valid = largest_magnitude_sum(rows) * max(penalty, 1) <= LARGEST_SUM
-        return solve() if is_valid else None
+    def fill(u: Any, v: Any) -> bool:
+        u_row[:], v_row[:] = u.ravel(), v.ravel()
+        return largest_magnitude_sum(rows) * max(penalty, 1) <= LARGEST_SUM
 
-    return solver
+    return fill, solve
 
 
-def _on_a_line(rows: FloatArray, options: SolverOptions) -> Callable[[], float]:
-    solver, out = line_solver(rows[:1], rows[1:], options), np.empty(1)
-
-    def solve() -> float:
-        solver.solve(LONE_ROW, LONE_ROW, out, 1, None)
-        return out.item()
-
+def _on_a_line(rows: FloatArray, options: SolverOptions) -> _Solve:
+    solver = line_solver(rows[:1], rows[1:], options)
+    solver.solve(LONE_ROW, LONE_ROW, np.empty(1), 1, None)  # lays out its memory
+    solve: _Solve = solver.solve_again
     return solve
 
 
-def _proven(rows: FloatArray, options: SolverOptions) -> Callable[[], float | None]:
-    solver = pair_solver(options)
+def _proven(rows: FloatArray, options: SolverOptions) -> _Solve:
+    solver, view = pair_solver(options), cast(FloatArray, rows.data)  # quicker to pass
 
     def solve() -> float | None:
-        value, error = solver(rows)
+        value, error = solver(view)
         return value if error == 0 else None
 
     return solve
 
 
-_ROUTES: dict[
-    str, Callable[[FloatArray, SolverOptions], Callable[[], float | None]]
-] = {
+_ROUTES: dict[str, Callable[[FloatArray, SolverOptions], _Solve]] = {
     "line": _on_a_line,
     "proven": _proven,
     "entropic": LonePairs,

@@ -184,3 +184,29 @@ def test_ctrl_c_stops_a_matrix_that_would_take_minutes():
             line_block(X, None, options, 2, None)
     finally:
         timer.cancel()
+
+
+@pytest.mark.usefixtures("each_simd")
+@pytest.mark.parametrize("n", [2, 3, 4, 9, 40, 201])
+def test_pairs_abreast_get_the_bits_of_pairs_alone(n):
+    X, Y = np.random.default_rng(6).normal(size=(2, 16, n))
+    X[8:], Y[8:] = X[8:].round(), Y[8:].round()
+    for penalty in (0.2, 0.5, 1, 1.7, 2, 3.5, 7, 18.2, 40, 99, 1e6):
+        alone = [
+            w1_distance(*pair, mass_penalty=penalty) for pair in zip(X, Y, strict=True)
+        ]
+        assert_array_equal(paired_w1_distances(X, Y, mass_penalty=penalty), alone)
+
+
+@pytest.mark.usefixtures("each_simd")
+def test_a_median_among_values_of_every_magnitude():
+    rng = np.random.default_rng(7)
+    options = exact_options(Grid(301, periodic=True), None)
+    peaks = np.exp(-((np.arange(301) - rng.uniform(0, 30, (9, 1))) ** 2) / 100)
+    peaks = peaks[:, ::-1] / peaks.sum(axis=1, keepdims=True)
+    sums = peaks.cumsum(axis=1)[:, None] - peaks.cumsum(axis=1)
+    expected = abs(sums - np.median(sums, axis=2, keepdims=True)).sum(axis=2)
+    assert_allclose(line_block(peaks, None, options, 1, None), expected, atol=1e-12)
+    for u in peaks[1:]:  # Round the true median, at most half of the flows go each way.
+        flow = line_proof(u, peaks[0], options)[4]
+        assert max((flow > 0).sum(), (flow < 0).sum()) <= 150

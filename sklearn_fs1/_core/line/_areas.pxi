@@ -2,7 +2,7 @@
 # area is taken round the median of their difference. Padding is 0.
 
 cdef enum:
-    MOST_PASSES = 12  # of the search for a median, which mostly needs five
+    MOST_INTERPOLATIONS = 12  # in the search for a median, which mostly needs five
 
 
 cdef inline void areas(
@@ -44,10 +44,15 @@ cdef struct Bracket:
     int last_moved
 
 
-cdef inline double guess_in(const Bracket* at) noexcept nogil:
+cdef inline double guess_in(const Bracket* at, int n_passes) noexcept nogil:
+    """Interpolate; if that is slow, bisect the logarithm, which ends in 65 passes."""
+    cdef double low = at.ends[LOW], high = at.ends[HIGH]
     cdef double share = at.misses[LOW] / (at.misses[LOW] + at.misses[HIGH])
-    cdef double guess = at.ends[LOW] + share * (at.ends[HIGH] - at.ends[LOW])
-    return guess if guess < at.ends[HIGH] else at.ends[LOW]
+    cdef double guess = low + share * (high - low)
+    if n_passes >= MOST_INTERPOLATIONS:
+        guess = sqrt(max(fabs(low), 5e-324)) * sqrt(max(fabs(high), 5e-324))
+        guess *= sign(sign(low) + sign(high))
+    return guess if low <= guess < high else low
 
 
 cdef inline void move(Bracket* at, int end, double place, double miss) noexcept nogil:
@@ -73,7 +78,7 @@ cdef inline void find_medians(
     cdef double[2] nearest
     cdef double miss, half = chain.period / 2
     cdef Py_ssize_t k, width = n_pieces(chain.n, LANES)
-    cdef int i, end, n_open
+    cdef int i, end, n_open = count, n_passes = 0
     for i in range(count):
         below[i] = above[i] = splat(0)
     for k in range(width):
@@ -84,9 +89,9 @@ cdef inline void find_medians(
         brackets[i].ends = [-lane_max(-below[i]), lane_max(above[i])]
         brackets[i].misses, brackets[i].last_moved = [half, half], -1
 
-    for _ in range(MOST_PASSES):
+    while n_open:
         for i in range(count):
-            guess[i], weight[i] = splat(guess_in(&brackets[i])), splat(0)
+            guess[i], weight[i] = splat(guess_in(&brackets[i], n_passes)), splat(0)
             below[i], above[i] = splat(-INFINITY), splat(INFINITY)
         for k in range(width):
             for i in range(count):
@@ -94,7 +99,7 @@ cdef inline void find_medians(
                 weight[i] = if_above(x, guess[i], weight[i] + gaps[k], weight[i])
                 above[i] = if_above(x, guess[i], smaller(above[i], x), above[i])
                 below[i] = if_above(x, guess[i], below[i], larger(below[i], x))
-        n_open = 0
+        n_open, n_passes = 0, n_passes + 1
         for i in range(count):
             if brackets[i].ends[LOW] < brackets[i].ends[HIGH]:
                 nearest = [-lane_max(-above[i]), lane_max(below[i])]
@@ -102,45 +107,4 @@ cdef inline void find_medians(
                 end = miss < 0
                 move(&brackets[i], end, nearest[end], fabs(miss))
             n_open += brackets[i].ends[LOW] < brackets[i].ends[HIGH]
-        if not n_open:
-            break
-
-    for i in range(count):
-        out[i] = brackets[i].ends[LOW]
-        if out[i] < brackets[i].ends[HIGH]:
-            out[i] = quickselect(chain, s.surpluses[i], brackets[i].ends, s)
-
-
-cdef double quickselect(
-    const Chain* chain, const double* values, const double* ends, Scratch* s
-) noexcept nogil:
-    """Finish the search for a median among values that are very unevenly spread."""
-    cdef Py_ssize_t i, n_below, n_above, n = 0
-    cdef Breakpoint* kept = s.lows
-    cdef Breakpoint* above = s.highs
-    cdef Breakpoint point
-    cdef double pivot, weight_below, weight_up_to, wanted = chain.period / 2
-    cdef uint64_t state = 1
-    for i in range(chain.n):
-        kept[n] = Breakpoint(values[i], chain.gaps[i])
-        n += (ends[LOW] <= values[i]) & (values[i] <= ends[HIGH])
-        wanted -= AS_FLOAT[values[i] < ends[LOW]] * chain.gaps[i]
-    while True:
-        state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's LCG
-        pivot = kept[(state >> 33) % <uint64_t>n].place
-        n_below = n_above = 0
-        weight_below = weight_up_to = 0
-        for i in range(n):
-            point = kept[i]
-            kept[n_below] = above[n_above] = point
-            n_below += point.place < pivot
-            n_above += point.place > pivot
-            weight_below += AS_FLOAT[point.place < pivot] * point.weight
-            weight_up_to += AS_FLOAT[point.place <= pivot] * point.weight
-        if weight_below > wanted and n_below:
-            n = n_below
-        elif weight_up_to < wanted and n_above:
-            wanted -= weight_up_to
-            kept, above, n = above, kept, n_above
-        else:
-            return pivot
+            out[i] = brackets[i].ends[LOW]

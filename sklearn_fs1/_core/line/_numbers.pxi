@@ -26,8 +26,7 @@ cdef extern from * nogil:
 cdef enum:
     BLOCK = 32  # terms that are added without compensation
 
-# A look-up, where a branch would be a toss-up.
-cdef double[2] AS_FLOAT = [0, 1]
+cdef double[2] AS_FLOAT = [0, 1]  # a look-up, where a branch would be a toss-up
 
 
 cdef inline Py_ssize_t n_pieces(Py_ssize_t total, Py_ssize_t each) noexcept nogil:
