@@ -49,7 +49,7 @@ def against_pot(name: str, pairs: Pairs, stored: np.ndarray | None = None) -> No
 
 
 def against_sparse_simplex(name: str, pairs: Pairs) -> None:
-    """Time one solve by a library, on arcs like those of our last round."""
+    """Time one solve by a library, on the few arcs that our own answer points to."""
     X, Y = pairs
     grid = Grid(X.shape[1:], cost="euclidean")
     problems = [tightest_arcs(u, v, grid) for u, v in zip(X, Y, strict=True)]
