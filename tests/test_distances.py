@@ -73,7 +73,7 @@ def test_sparse_spectra_need_no_dense_copy():
     matrix, paired = pairwise_w1_distances(X), paired_w1_distances(X, X.tocsr()[::-1])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10 * 8 * 10**6
+    assert peak < 2 * 10**6  # Nothing takes room per cell, not even the grid.
     assert_allclose(matrix[0], [wasserstein_distance(peaks[0], x) for x in peaks])
     assert_array_equal(paired, matrix[:, ::-1].diagonal())
 

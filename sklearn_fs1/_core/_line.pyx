@@ -31,6 +31,7 @@ cdef enum:
 cdef struct Chain:
     Py_ssize_t n
     const double* gaps
+    double least_gap  # of a circle
     double period  # infinite if the axis is open
     double penalty  # infinite if mass is conserved
     double reach  # 0, or on an even axis how many gaps mass may cross, plus a half
@@ -78,7 +79,8 @@ cdef class LineSolver:
         self.Y = self.X if Y is None else Rows(Y)
         self.gaps = line.gaps
         self.cells = Chain(
-            line.n, &self.gaps[0], line.period, line.penalty, line.reach, line.is_vast
+            line.n, &self.gaps[0], line.least_gap, line.period, line.penalty,
+            line.reach, line.is_vast,
         )
         self.n_nodes = min(self.X.longest + self.Y.longest + 1, self.cells.n)
         self.interrupt = Interrupt(None)

@@ -27,6 +27,7 @@ class Line(NamedTuple):
 
     n: int
     gaps: FloatArray
+    least_gap: float
     period: float
     penalty: float
     reach: float
@@ -182,14 +183,16 @@ def _describe(grid: Grid, penalty: float, needs_gaps: bool) -> Line:
     period = (n > 1 and grid.periods[axis]) or math.inf
     is_vast = extents(grid)[axis] < penalty < math.inf
     gaps, reach = np.zeros(n + -n % _MOST_LANES if needs_gaps else 1), 0.0
+    spacing, least_gap = even_spacing(grid, axis), 0.0
+    if period < math.inf:
+        least_gap = min(spacing or grid.gaps[axis].min(), grid.closing_gaps[axis])
     if needs_gaps:
-        spacing = even_spacing(grid, axis)
         gaps[: n - 1] = spacing or grid.gaps[axis]
         if period < math.inf:
             gaps[n - 1] = grid.closing_gaps[axis]
         elif penalty < math.inf and (spacing := spacing or _near_spacing(grid, axis)):
             reach = int(min(2 * penalty / spacing, n)) + 0.5
-    return Line(n, gaps, period, penalty, reach, is_vast)
+    return Line(n, gaps, least_gap, period, penalty, reach, is_vast)
 
 
 def _near_spacing(grid: Grid, axis: int) -> float | None:

@@ -2,7 +2,7 @@
 # area is taken round the median of their difference. Padding is 0.
 
 cdef enum:
-    MOST_INTERPOLATIONS = 12  # in the search for a median, which mostly needs five
+    MOST_INTERPOLATIONS = 12  # in the search for a median, which mostly needs four
 
 
 cdef inline void areas(
@@ -41,6 +41,7 @@ cdef double area_round(
 cdef struct Bracket:
     double ends[2]
     double misses[2]
+    double mean  # the first guess
     int last_moved
 
 
@@ -48,7 +49,7 @@ cdef inline double guess_in(const Bracket* at, int n_passes) noexcept nogil:
     """Interpolate; if that is slow, bisect the logarithm, which ends in 65 passes."""
     cdef double low = at.ends[LOW], high = at.ends[HIGH]
     cdef double share = at.misses[LOW] / (at.misses[LOW] + at.misses[HIGH])
-    cdef double guess = low + share * (high - low)
+    cdef double guess = low + share * (high - low) if n_passes else at.mean
     if n_passes >= MOST_INTERPOLATIONS:
         guess = sqrt(max(fabs(low), 5e-324)) * sqrt(max(fabs(high), 5e-324))
         guess *= sign(sign(low) + sign(high))
@@ -60,8 +61,6 @@ cdef inline void move(Bracket* at, int end, double place, double miss) noexcept 
     cdef double kept = max(1 - miss / at.misses[end], 0.05)
     at.misses[1 - end] *= kept if end == at.last_moved else 1
     at.ends[end], at.misses[end], at.last_moved = place, miss, end
-    if miss == 0:
-        at.ends[1 - end] = place
 
 
 cdef inline void find_medians(
@@ -80,14 +79,16 @@ cdef inline void find_medians(
     cdef Py_ssize_t k, width = n_pieces(chain.n, LANES)
     cdef int i, end, n_open = count, n_passes = 0
     for i in range(count):
-        below[i] = above[i] = splat(0)
+        weight[i] = below[i] = above[i] = splat(0)
     for k in range(width):
         for i in range(count):
             x = (<vec*>s.surpluses[i])[k]
             below[i], above[i] = smaller(below[i], x), larger(above[i], x)
+            weight[i] = weight[i] + gaps[k] * x
     for i in range(count):
         brackets[i].ends = [-lane_max(-below[i]), lane_max(above[i])]
         brackets[i].misses, brackets[i].last_moved = [half, half], -1
+        brackets[i].mean = lane_sum(weight[i]) / chain.period
 
     while n_open:
         for i in range(count):
@@ -106,5 +107,7 @@ cdef inline void find_medians(
                 miss = lane_sum(weight[i]) - half
                 end = miss < 0
                 move(&brackets[i], end, nearest[end], fabs(miss))
+                if fabs(miss) <= chain.least_gap:  # That value weighs at least so much.
+                    brackets[i].ends[1 - end] = nearest[end]
             n_open += brackets[i].ends[LOW] < brackets[i].ends[HIGH]
             out[i] = brackets[i].ends[LOW]
