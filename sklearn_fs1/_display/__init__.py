@@ -323,5 +323,6 @@ def _require_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            "TransportDisplay needs matplotlib. Run `pip install matplotlib`."
+            "TransportDisplay needs matplotlib, from the extra sklearn-fs1[plot]. "
+            "Run `pip install matplotlib`."
         ) from error
