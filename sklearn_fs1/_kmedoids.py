@@ -60,7 +60,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         its place to the best other.
     n_init : int or "auto", default="auto"
         Number of starts, of which the best is kept. With "guided" and "clara" each has
-        its own sample, and "auto" is ``50 / sqrt(n_clusters)`` and 5. With
+        its own sample, and "auto" is ``30 / sqrt(n_clusters)`` and 5. With
         "fasterpam" it is 10 for ``init="random"``, else 1.
     max_swap_iter : int, default=100
         Most passes over the candidates in a search for swaps. 0 keeps the first
@@ -316,7 +316,7 @@ class WassersteinKMedoids(ClusterMixin, W1Estimator):
         is_random = isinstance(init, str) and init == "random"
         n_init = {
             "fasterpam": 10 if is_random else 1,
-            "guided": math.ceil(50 / math.sqrt(n_clusters)),
+            "guided": math.ceil(30 / math.sqrt(n_clusters)),
             "clara": 5,
         }[method]
         max_passes = check_count(self.max_swap_iter, "max_swap_iter", minimum=0)

@@ -28,13 +28,14 @@ _FEW_ROWS = 64  # whose whole matrix costs about as much as the probes
 _MAX_UNEXPLAINED = 0.3  # of the variance; a stand-in that misses more is no guide
 _MAX_CLARA_STARTS = 5
 
-_N_ROUNDS = 9
+_LEAST_CANDIDATES, _CANDIDATES_PER_CLUSTER = 200, 10
+_N_ROUNDS = 7
 _NOMINATING_ROUNDS = (0, 1, 3)
-_SMALL_JURY, _LARGE_JURY = 32, 256  # of a cluster: for all its rows, and for the best
+_SMALL_JURY, _LARGE_JURY = 16, 128  # of a cluster: for all its rows, and for the best
 _FIRST_PROBES = 12
 _PROBE_TOL = 0.01  # well below the error of the stand-in
 # By how many times its doubt a candidate may trail, to be probed and to stay at all.
-_HOPEFUL, _HOPELESS = 3, 6
+_HOPEFUL, _HOPELESS = 5, 8
 
 # What is in hand at a time.
 _MAX_JUDGES = 20_000
@@ -94,7 +95,7 @@ class _Rounds:
         self._search, self._stand_in = search, stand_in
         self._eligible = np.flatnonzero(weights)
         k = search.n_clusters
-        wanted = 200 + 20 * k
+        wanted = _LEAST_CANDIDATES + _CANDIDATES_PER_CLUSTER * k
         n_judges = max(min(_MAX_JUDGES, _MAX_COSTS // wanted), 2 * sample_size)
         # Judges come by priority, so that any first few are a sample too.
         self._judges, self._weights = draw_sample(weights, n_judges, search.random)
