@@ -21,6 +21,7 @@ from .._grid import FloatArray, IndexArray
 from ._estimates import Estimates
 from ._medoids import MedoidSearch, Solution, draw_sample
 from ._points import Histograms, merge_copies
+from ._projections import occupied_part
 from ._sketches import batches
 from ._stand_in import StandIn
 
@@ -48,11 +49,13 @@ def guided(
 ) -> Solution:
     """Return good medoids, and the true distance from each row to the nearest."""
     k = search.n_clusters
-    weights = merge_copies(points.rows, weights, search.given, k)
+    compact, grid = occupied_part(points.rows, points.solver.options.grid)
+    weights = merge_copies(compact, weights, search.given, k)
     n_distinct = np.count_nonzero(weights)
     if n_distinct > _FEW_ROWS + 2 * k:
         solver = points.solver.loosened(_PROBE_TOL)
-        stand_in = StandIn(points.rows, weights, k, solver, search.random)
+        solver.options = replace(solver.options, grid=grid)
+        stand_in = StandIn(compact, weights, k, solver, search.random)
         if stand_in.unexplained <= _MAX_UNEXPLAINED:
             rounds = _Rounds(search, weights, stand_in, sample_size)
             with points.solver.progress(_N_ROUNDS, "round") as advance:

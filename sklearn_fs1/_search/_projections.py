@@ -8,7 +8,8 @@ keeps its slopes and its range when it is interpolated linearly.
 import numpy as np
 from scipy import sparse
 
-from .._grid import FloatArray, Grid
+from .._engine._line import long_axis
+from .._grid import FloatArray, Grid, even_spacing
 from .._input._histograms import Rows
 
 _CACHE_BYTES = 2**19
@@ -18,6 +19,20 @@ def long_axes(grid: Grid) -> list[tuple[FloatArray, float | None]]:
     """Return each axis of several cells: their distances from the first, its period."""
     axes = zip(grid.coords, grid.periods, strict=True)
     return [(abs(x - x[0]), period) for x, period in axes if len(x) > 1]
+
+
+def occupied_part(rows: Rows, grid: Grid) -> tuple[Rows, Grid]:
+    """Return the rows and their grid, less the unused cells of a long sparse line."""
+    if isinstance(rows, np.ndarray) or not 0 < rows.nnz < grid.n_cells:
+        return rows, grid
+    cells, places = np.unique(rows.indices, return_inverse=True)
+    kept = sparse.csr_array(
+        (rows.data, places, rows.indptr), (rows.shape[0], len(cells))
+    )
+    axis = long_axis(grid)
+    spacing = even_spacing(grid, axis)
+    coords = spacing * cells.astype(np.float64) if spacing else grid.coords[axis][cells]
+    return kept, Grid.from_coords(coords, period=grid.periods[axis])
 
 
 def some_knots(offsets: FloatArray, most: int) -> FloatArray:

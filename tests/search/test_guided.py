@@ -64,6 +64,15 @@ def assert_good(model, matrix, weights=None, slack=0.02):
     assert model.inertia_ <= (1 + slack) * full.fit(matrix, None, weights).inertia_
 
 
+def peak_bytes(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.fixture
 def no_matrix(monkeypatch):
     """Fail a fit that falls back on a matrix of true distances."""
@@ -84,12 +93,34 @@ def test_each_option(case, no_matrix):
 
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("penalty", [None, 3e4])
-def test_sparse_rows_on_a_long_axis(periodic, penalty, no_matrix):
+@pytest.mark.parametrize("is_even", [True, False])
+def test_sparse_rows_on_a_long_axis(periodic, penalty, is_even, no_matrix):
     rng, n_cells = np.random.default_rng(0), 10**5
     cells = rng.integers(n_cells - 999, size=(N_ROWS, 1)) + rng.integers(999, size=3)
     places = np.arange(N_ROWS).repeat(3), cells.ravel()
     X = sparse.csr_array((1 + rng.random(cells.size), places), (N_ROWS, n_cells))
-    options = {"grid": Grid(n_cells, periodic=periodic), "mass_penalty": penalty}
+    grid = Grid((1, n_cells), 0.7, periodic=(False, periodic))
+    if not is_even:
+        coords = np.geomspace(1e5, 1, n_cells)
+        grid = Grid.from_coords(coords, period=1.1e5 if periodic else None)
+    options = {"grid": grid, "mass_penalty": penalty}
+    assert_good(guided(**options).fit(X), pairwise_w1_distances(X, **options))
+
+
+def test_unused_cells_cost_nothing(no_matrix):
+    cells = np.random.default_rng(0).integers(10**6, size=N_ROWS)
+    X = sparse.csr_array((np.ones(N_ROWS), (range(N_ROWS), cells)), (N_ROWS, 5 * 10**6))
+    model = guided(1)
+    peak = peak_bytes(lambda: model.fit(X))
+    assert peak < 1.2 * model.cluster_centers_.nbytes
+    assert model.inertia_ == pytest.approx(abs(cells - np.median(cells)).sum())
+
+
+@pytest.mark.parametrize("cell", [0, 999])
+def test_signed_sparse_rows_in_one_cell(cell):
+    X = sparse.lil_array((N_ROWS, 1000))
+    X[:, cell] = np.random.default_rng(0).normal(size=N_ROWS)
+    options = {"grid": Grid(1000, 0.1, periodic=True), "mass_penalty": 2}
     assert_good(guided(**options).fit(X), pairwise_w1_distances(X, **options))
 
 
@@ -170,12 +201,8 @@ def test_true_distances_and_memory_are_linear_in_the_rows(monkeypatch, no_matrix
         return pairs(self, X, Y, rows, *rest)
 
     monkeypatch.setattr(PairSolver, "pairs", counted)
-    tracemalloc.start()
-    try:
-        model = guided(3, method="auto", grid=(3, 3)).fit(X)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
+    model = guided(3, method="auto", grid=(3, 3))
+    peak = peak_bytes(lambda: model.fit(X))
     assert model.method_ == "guided"
     assert len(X) <= sum(counts) < 15 * len(X)
     assert peak < 8 * len(X) ** 2 / 5
