@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from sklearn.metrics import pairwise_distances
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
 import sklearn_fs1
 
@@ -18,10 +20,12 @@ def work(name: str, *arrays: Any, each: bool = False, **options: Any) -> Any:
     """Call a public function on the arrays, or on `each` of their rows in turn.
 
     With `call`, fit an estimator to the first array, and then call that method on the
-    others or read that attribute.
+    others or read that attribute. With `search`, try those values of its parameters.
     """
     if "spacing" in options:  # An older release cannot open a newer Grid.
         options["grid"] = sklearn_fs1.Grid(arrays[0].shape[1:], options.pop("spacing"))
+    if values := options.pop("search", None):
+        return grid_search(getattr(sklearn_fs1, name)(**options), values, *arrays)
     if method := options.pop("call", None):
         found = getattr(getattr(sklearn_fs1, name)(**options).fit(arrays[0]), method)
         return found(*arrays[1:]) if callable(found) else found
@@ -31,6 +35,14 @@ def work(name: str, *arrays: Any, each: bool = False, **options: Any) -> Any:
     if not each:
         return function(*arrays)
     return [getattr(result, "cost", result) for result in map(function, *arrays)]
+
+
+def grid_search(estimator: Any, values: dict[str, list[Any]], X: Any) -> Any:
+    """Return the mean scores of two folds, with the estimator in a pipeline."""
+    pipeline = Pipeline([("scale", sklearn_fs1.DensityNormalizer()), ("w1", estimator)])
+    settings = {f"w1__{name}": each for name, each in values.items()}
+    search = GridSearchCV(pipeline, settings, cv=2, refit=False, error_score="raise")
+    return search.fit(X).cv_results_["mean_test_score"]
 
 
 class Release:

@@ -42,6 +42,14 @@ def mnist() -> np.ndarray:
     return np.random.default_rng(0).permutation(mnist_data()[0]).reshape(-1, 28, 28)
 
 
+def shifted(images: np.ndarray, count: int) -> np.ndarray:
+    """Return the images over and over, each moved by up to two cells each way."""
+    moved, rng = np.empty((count, *images.shape[1:])), np.random.default_rng(0)
+    for row, shift in enumerate(rng.integers(-2, 3, (count, 2))):
+        moved[row] = np.roll(images[row % len(images)], shift, (0, 1))
+    return moved
+
+
 def random_pairs(images: np.ndarray, count: int) -> Pairs:
     rng = np.random.default_rng(0)
     first = rng.integers(len(images), size=count)
