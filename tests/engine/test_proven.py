@@ -233,6 +233,13 @@ def test_maps_on_nearly_equal_coordinates(offset, penalty, tol):
     assert result.value == pytest.approx(exact_w1(u, v, grid, penalty), tol + 1e-8)
 
 
+def test_the_potential_keeps_its_slope_across_many_empty_slices():
+    grid = Grid((20_000, 2), 0.1)
+    u, v = delta(grid.shape, 0, 0), delta(grid.shape, -1, 1)
+    drops = np.diff(w1_solve(u, v, grid=grid, tol=0).potential, axis=0)
+    assert abs(drops).max() <= 0.1 + 1e-15 * 2000
+
+
 def test_a_chequer_pattern_on_a_stretched_grid():
     black = np.indices((20, 20)).sum(axis=0) % 2
     value = w1_distance(black, 1 - black, grid=Grid((20, 20), (1, 300)))

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, ceil, copysign, fabs, frexp, ldexp
 from libc.string cimport memset
 
 from .._lanes cimport LANES, lane, set_lane
-from .._sums cimport Sum, two_sum
+from .._sums cimport Sum, add, two_sum
 from ._pair cimport OPEN, ROUNDOFF, read_cell, start_of_line
 from ._wide cimport (
     WIDE_LANES,

@@ -142,14 +142,15 @@ cdef void fill_dropped_slices(
 ) noexcept nogil:
     """Interpolate across the slices that an axis dropped, which keeps every slope."""
     cdef Py_ssize_t k, i, left, right, block, c, stride = axis.stride
-    cdef double gap, share, gone
+    cdef double gap, share
+    cdef Sum gone
     cdef double* f
     for k in range(axis.reduced.length):
         left, right = axis.kept[k], next_kept(axis, k)
-        i, gone, gap = after(axis, left), axis.gaps[left], gap_after(axis, k)
+        i, gone, gap = after(axis, left), Sum(axis.gaps[left], 0), gap_after(axis, k)
         while i != right:
             # Beyond the outermost slices of an open axis, it stays level.
-            share = gone / gap if gap < INFINITY else i < right
+            share = add(&gone, 0) / gap if gap < INFINITY else i < right
             for block in range(n_cells // (axis.length * stride)):
                 f = potential + block * axis.length * stride
                 for c in range(stride):
@@ -157,4 +158,5 @@ cdef void fill_dropped_slices(
                         (1 - share) * f[left * stride + c]
                         + share * f[right * stride + c]
                     )
-            i, gone = after(axis, i), gone + axis.gaps[i]
+            add(&gone, axis.gaps[i])
+            i = after(axis, i)
