@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from functools import partial
 from pathlib import Path
 
@@ -26,13 +27,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path, help="folder of an installed release")
     folder = parser.parse_args().release
+    if hasattr(os, "sched_setaffinity"):  # Cores may differ in speed; take one for all.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     release = folder and Release(folder)
     print_machine()
     X = load_digits().data[:100]
     n_pairs = math.comb(len(X) + 1, 2)  # scikit-learn asks for the diagonal too
-    idle = race(partial(pairwise_distances, X, metric=lambda u, v: 0.0))[0][0]
-    print(f"Times per pair; {duration(idle / n_pairs)} of each is scikit-learn's.\n")
-    print_row("Digits, one thread", "ours", "peer", "its time", "ratio", "values apart")
+    print_row(
+        "Digits, per pair, one thread",
+        "ours",
+        "peer",
+        "its time",
+        "ratio",
+        "values apart",
+    )
     for name, options in CASES.items():
         peers = {}
         if "epsilon" not in options:
@@ -47,6 +55,8 @@ def main() -> None:
             apart = np.max(abs(ours - theirs) / np.where(theirs, theirs, 1))
             times = duration(their_seconds / n_pairs), ratio(their_seconds, seconds)
             print_row("", "", peer, *times, f"{apart:.2g}")
+    [(idle, _)] = race(partial(pairwise_distances, X, metric=lambda u, v: 0.0))
+    print_row("a metric that does nothing", duration(idle / n_pairs))
 
 
 if __name__ == "__main__":

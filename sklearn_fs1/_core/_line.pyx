@@ -235,6 +235,8 @@ cdef class LineSolver:
         else:
             merge(self.X, self.Y, pair, &chain, s)
         value = solve_chain(&chain, s, potential, flows, self.interrupt)
+        if flows:
+            self.interrupt.count(WORK_PER_NODE * chain.n)
         if flows and not self.interrupt.raised:
             self.bounds = certify(&chain, u, v, potential, flows, flows + chain.n)
         return value

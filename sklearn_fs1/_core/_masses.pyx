@@ -47,7 +47,8 @@ cdef bint fill_row(UnitPair pair, array, int row) except -1:
     cdef Py_buffer source
     cdef Py_ssize_t n = pair.rows.shape[1]
     if not get_doubles(array, &source):
-        return copy_to_unit_mass(array, pair.rows.base[row])
+        is_real = array.dtype.kind in "biuf"
+        return is_real and copy_to_unit_mass(array, pair.rows.base[row])
     cdef bint is_valid = source.len == n * <Py_ssize_t>sizeof(double)
     is_valid = is_valid and scale_row(<double*>source.buf, &pair.rows[row, 0], n)
     PyBuffer_Release(&source)

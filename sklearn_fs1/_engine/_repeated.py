@@ -22,8 +22,9 @@ from ._entropic import LonePairs
 from ._line import line_solver
 from ._proven import pair_solver
 
-# A solver for so many cells holds about 4 MB at most, so all that are kept 64 MB.
+# A solver for such a grid holds 4 MB at most, and all that are kept 64 MB.
 _MOST_CELLS = 2**13
+_MOST_AXES = 3
 _MOST_SETTINGS = 8
 _MOST_IDLE_SOLVERS = 2
 
@@ -31,24 +32,29 @@ _MOST_IDLE_SOLVERS = 2
 _Solve: TypeAlias = Callable[[], float | None]
 _Solver: TypeAlias = tuple[Callable[[Any, Any], bool], _Solve]
 
+_last_call: tuple[Any, ...] = (None, None, None, None, (None,) * 5, None, None)
+
 
 def repeated_distance(
     u: Any, v: Any, grid: Any, given: tuple[Any, ...]
 ) -> float | None:
     """Return what the general path would, or None if it has to be taken."""
-    if not (type(u) is type(v) is np.ndarray and u.size <= _MOST_CELLS):
+    if not type(u) is type(v) is np.ndarray:
         return None
-    sides: tuple[Any, ...] = ()  # are part of the key, so that their types count too
-    if type(grid) in (tuple, list):
-        grid = sides = tuple(grid)
-    elif grid is not None and type(grid) not in (Grid, int):
-        return None
-    try:
-        options, idle = _settings(
-            simd_override(), u.shape, v.shape, u.dtype, v.dtype, grid, *given, *sides
-        )
-    except (TypeError, ValueError):
-        return None
+    # A metric passes the very same objects each time, which spares hashing them.
+    simd, u_shape, v_shape, last_grid, last, options, idle = _last_call
+    if not (
+        grid is last_grid
+        and given[0] is last[0]
+        and given[1] is last[1]
+        and given[2] is last[2]
+        and given[3] is last[3]
+        and given[4] is last[4]
+        and u.shape == u_shape
+        and v.shape == v_shape
+        and simd_override() == simd
+    ):
+        options, idle = _look_up(u, v, grid, given)
     if options is None:
         return None
     # A solver in use is in no pool, so threads and forked children need no lock.
@@ -62,20 +68,36 @@ def repeated_distance(
     return value
 
 
+def _look_up(u: Any, v: Any, grid: Any, given: tuple[Any, ...]) -> tuple[Any, Any]:
+    """Return what `_settings` does, or two Nones, and remember the call."""
+    global _last_call
+    sides: tuple[Any, ...] = ()  # are part of the key, so that their types count too
+    if type(grid) in (tuple, list):
+        grid = sides = tuple(grid)  # A list, which may change, is never the same again.
+    elif grid is not None and type(grid) not in (Grid, int):
+        return None, None
+    if u.size > _MOST_CELLS:
+        return None, None
+    key = simd_override(), u.shape, v.shape, grid
+    try:
+        found = _settings(*key, *given, *sides)
+    except (TypeError, ValueError):
+        return None, None
+    _last_call = *key, given, *found
+    return found
+
+
 @lru_cache(maxsize=_MOST_SETTINGS, typed=True)
 def _settings(
     _simd: bytes,
     u_shape: tuple[int, ...],
     v_shape: tuple[int, ...],
-    u_dtype: np.dtype[Any],
-    v_dtype: np.dtype[Any],
     grid: Any,
     *given: Any,
 ) -> tuple[SolverOptions | None, deque[_Solver]]:
     """Return the checked options if they suit this path, and a pool for solvers."""
     options = resolve_options(grid_of_pair(u_shape, v_shape, grid), *given[:5])
-    is_real = np.can_cast(u_dtype, np.float64) and np.can_cast(v_dtype, np.float64)
-    suits = is_real and options.route in _ROUTES
+    suits = options.route in _ROUTES and options.grid.ndim <= _MOST_AXES
     return options if suits else None, deque(maxlen=_MOST_IDLE_SOLVERS)
 
 
@@ -86,6 +108,8 @@ def _new_solver(options: SolverOptions) -> _Solver:
         return UnitPair(rows).fill, solve
 
     def fill(u: Any, v: Any) -> bool:
+        if u.dtype.kind not in "biuf" or v.dtype.kind not in "biuf":
+            return False
         u_row[:], v_row[:] = u.ravel(), v.ravel()
         return largest_magnitude_sum(rows) * max(penalty, 1) <= LARGEST_SUM
 

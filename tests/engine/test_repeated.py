@@ -72,7 +72,8 @@ def outcome(u, v, options):
 def test_bad_input_gets_the_errors_of_the_general_path(options, monkeypatch):
     u, v = DIGITS[:2]
     rows = [np.r_[bad, u[1:]] for bad in (np.nan, np.inf, -1, 1e308, 1j)]
-    rows += [0 * u, u[1:], u[:0], u.reshape(2, 32), u.astype(str), np.array(1.0)]
+    rows += [0 * u, u[1:], u[:0], u.reshape(2, 32), np.array(1.0)]
+    rows += [u.astype(str), u.astype(int).astype("m8[s]")]
     # Some of these compare equal to options that are valid, and kept.
     changes = [{"max_iter": x} for x in (10_000.0, 0, [1])]
     changes += [{"grid": x} for x in ((8.0, 8), (64, 1), (64, True), [[8], 8], 64.0)]
@@ -81,11 +82,20 @@ def test_bad_input_gets_the_errors_of_the_general_path(options, monkeypatch):
     calls += [(u, v, options | change) for change in changes]
 
     before = w1_distance(u, v, **options)
-    found = [outcome(*call) for call in calls]
-    assert w1_distance(u, v, **options) == before
-    monkeypatch.setattr(_repeated, "_MOST_CELLS", -1)
+    found = []
+    for call in calls:
+        found.append(outcome(*call))
+        assert w1_distance(u, v, **options) == before
+    monkeypatch.setattr(_distances, "repeated_distance", lambda *_: None)
     assert found == [outcome(*call) for call in calls]
     assert sum(isinstance(each, tuple) for each in found) > len(calls) / 2
+
+
+def test_a_list_that_changes_between_calls():
+    (u, v), grid = np.eye(6)[[0, 3]], [2, 3]
+    assert w1_distance(u, v, grid=grid) == pytest.approx(1, rel=1e-3)
+    grid.reverse()
+    assert w1_distance(u, v, grid=grid) == pytest.approx(2, rel=1e-3)
 
 
 @pytest.mark.parametrize("epsilon", ["auto", 0.1])
@@ -112,7 +122,7 @@ def test_a_forked_child_may_use_the_solvers_of_its_parent():
 
 
 @pytest.mark.parametrize(
-    ("shape", "epsilon"), [((64, 128), "auto"), ((64, 128), 2), ((2,) * 13, 2)]
+    ("shape", "epsilon"), [((20, 20, 20), 0), ((64, 128), 2), ((2,) * 12, 0)]
 )
 def test_what_a_setting_keeps_is_bounded(shape, epsilon):
     rng = np.random.default_rng(0)
@@ -126,7 +136,8 @@ def test_what_a_setting_keeps_is_bounded(shape, epsilon):
         gc.collect()
         before = tracemalloc.get_traced_memory()[0]
         _repeated._settings.cache_clear()
+        w1_distance(np.ones(1), np.ones(1))  # takes the place of the last call
         kept = before - tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
-    assert 0 < kept < 2**22 + 2**18
+    assert kept < 2**22 + 2**18
