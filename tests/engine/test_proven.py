@@ -234,7 +234,7 @@ def test_maps_on_nearly_equal_coordinates(offset, penalty, tol):
 
 
 def test_the_potential_keeps_its_slope_across_many_empty_slices():
-    grid = Grid((20_000, 2), 0.1)
+    grid = Grid((20_000, 2), (0.1, np.pi))
     u, v = delta(grid.shape, 0, 0), delta(grid.shape, -1, 1)
     drops = np.diff(w1_solve(u, v, grid=grid, tol=0).potential, axis=0)
     assert abs(drops).max() <= 0.1 + 1e-15 * 2000
