@@ -2,7 +2,7 @@
 
 `mnist` times the default fit, `many` does so on 50,000 rows, `search` times a grid
 search over epsilon, and `kinds` compares losses on other data and with options.
-The last two take some minutes each, and run only if `--parts` names them.
+The last two take a minute or two each, and run only if `--parts` names them.
 """
 
 import tracemalloc

@@ -66,6 +66,7 @@ def expected_failures(estimator):
     [
         *ESTIMATORS,
         WassersteinKMedoids(3, metric="precomputed"),
+        WassersteinKMedoids(3, method="guided", n_init=2),
         WassersteinTransformer(mass_penalty=2),
     ],
     expected_failed_checks=expected_failures,
