@@ -237,7 +237,7 @@ def test_the_potential_keeps_its_slope_across_many_empty_slices():
     grid = Grid((20_000, 2), (0.1, np.pi))
     u, v = delta(grid.shape, 0, 0), delta(grid.shape, -1, 1)
     drops = np.diff(w1_solve(u, v, grid=grid, tol=0).potential, axis=0)
-    assert abs(drops).max() <= 0.1 + 1e-15 * 2000
+    assert_allclose(drops, -0.1, rtol=0, atol=1e-15 * 2000)
 
 
 def test_a_chequer_pattern_on_a_stretched_grid():
