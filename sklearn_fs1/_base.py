@@ -25,7 +25,7 @@ from ._input._labels import Input, Labels, check_labels, describe
 from ._input._options import Epsilon, SolverOptions, resolve_options
 from ._input._reader import masses_of
 from ._input._shapes import grid_of_rows
-from ._input._sparse import SparseRows
+from ._input._sparse import SparseRows, uniform_rows, with_uniform_rows
 
 
 def record_features(estimator: BaseEstimator, X: Any, array: RealData) -> None:
@@ -178,7 +178,7 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
             defaults["_fitted_auto"] = isinstance(state.get("epsilon"), str)
         super().__setstate__(defaults | state)
         if sparse.issparse(state.get("references_")):
-            self.references_: Rows = SparseRows(state["references_"])
+            self.__dict__["references_"] = SparseRows(state["references_"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -186,3 +186,24 @@ class W1Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         tags.input_tags.sparse = True
         tags.input_tags.three_d_array = True
         return tags
+
+
+class ReferenceEstimator(W1Estimator):
+    """Base of the estimators that keep rows to compare others with."""
+
+    @property
+    def references_(self) -> Rows:
+        """The kept rows. Empty sparse ones are written out as uniform on each read."""
+        rows = self._references
+        empty = uniform_rows(rows, self._fitted_mass_penalty)
+        return SparseRows(with_uniform_rows(rows, empty)) if empty.size else rows
+
+    @references_.setter
+    def references_(self, rows: Rows) -> None:
+        self.__dict__["references_"] = rows
+
+    @property
+    def _references(self) -> Rows:
+        if "references_" not in self.__dict__:
+            raise AttributeError(f"{type(self).__name__} has no references_ until fit.")
+        return self.__dict__["references_"]

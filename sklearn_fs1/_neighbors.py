@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn import get_config
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import W1Estimator
+from ._base import ReferenceEstimator
 from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike, IndexArray
 from ._input._arrays import as_collection
@@ -24,7 +24,7 @@ _Graph: TypeAlias = sparse.csr_matrix | sparse.csr_array
 _MODES = ("distance", "connectivity")
 
 
-class WassersteinNeighborsTransformer(W1Estimator):
+class WassersteinNeighborsTransformer(ReferenceEstimator):
     """Transform histograms into a sparse graph of their nearest fitted rows.
 
     Cheap lower bounds rule out most pairs, and no full matrix is formed. The
@@ -320,7 +320,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
         check_is_fitted(self)
         k = self.n_neighbors if n_neighbors is None else n_neighbors
         k = check_count(k, "n_neighbors")
-        fitted = self.references_
+        fitted = self._references
         if X is not None:
             rows, solver = self._begin_query(X)
             return self._nearest(solver, rows, fitted, k)
@@ -332,7 +332,7 @@ class WassersteinNeighborsTransformer(W1Estimator):
 
     def _find_within(self, X: ArrayLike | None, radius: float | None) -> Neighbors:
         check_is_fitted(self)
-        radius, fitted = self._check_radius(radius), self.references_
+        radius, fitted = self._check_radius(radius), self._references
         if X is not None:
             rows, solver = self._begin_query(X)
             return self._within(solver, rows, fitted, radius)

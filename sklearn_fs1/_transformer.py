@@ -4,7 +4,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from ._base import W1Estimator
+from ._base import ReferenceEstimator
 from ._engine._blocks import PairSolver
 from ._grid import FloatArray, GridLike
 from ._input._arrays import as_collection
@@ -12,7 +12,7 @@ from ._input._histograms import Rows
 from ._input._options import Epsilon
 
 
-class WassersteinTransformer(W1Estimator):
+class WassersteinTransformer(ReferenceEstimator):
     """Transform histograms into their Wasserstein-1 distances to reference rows.
 
     By default the references are the rows given to `fit`, so the output suits a next
@@ -122,7 +122,7 @@ class WassersteinTransformer(W1Estimator):
         """
         rows, solver = self._begin_query(X)
         with solver:
-            return solver.matrix(rows, self.references_)
+            return solver.matrix(rows, self._references)
 
     def fit_transform(self, X: ArrayLike, y: object = None) -> FloatArray:
         """Fit to X and transform it.

@@ -12,6 +12,7 @@ from scipy import sparse
 from .._grid import FloatArray, Grid, IndexArray, even_spacing, extents
 from .._input._histograms import Rows
 from .._input._options import SolverOptions
+from .._input._sparse import uniform_rows, with_uniform_rows
 from ._cache import cached, grid_bytes
 from ._instruction_set import line_module
 
@@ -62,7 +63,8 @@ def is_plain(options: SolverOptions) -> bool:
 def runs_on_vectors(X: Rows, Y: Rows, options: SolverOptions) -> bool:
     """Tell whether the distances between these rows take the fastest path."""
     return is_plain(options) and all(
-        isinstance(each, np.ndarray) or _is_filled(each).all() for each in (X, Y)
+        isinstance(each, np.ndarray) or _is_filled(each)[np.diff(each.indptr) > 0].all()
+        for each in (X, Y)
     )
 
 
@@ -108,9 +110,16 @@ def line_pairs(
     cancel: Event | None,
 ) -> FloatArray:
     """Return the distances from X[rows] to Y[cols]."""
+    (X, in_X), (Y, in_Y) = _share_uniform(X, options), _share_uniform(Y, options)
+    copies = None
+    if in_X is not None or in_Y is not None:
+        rows = rows if in_X is None else in_X[rows]
+        cols = cols if in_Y is None else in_Y[cols]
+        distinct, copies = np.unique(rows * Y.shape[0] + cols, return_inverse=True)
+        rows, cols = np.divmod(distinct, Y.shape[0])
     values = np.empty(len(rows))
     line_solver(X, Y, options).solve(rows, cols, values, n_threads, cancel)
-    return values
+    return values if copies is None else values[copies]
 
 
 def line_block(
@@ -121,9 +130,12 @@ def line_block(
     cancel: Event | None,
 ) -> FloatArray:
     """Return the distances from all of X to all of Y; None stands for X."""
+    X, in_X = _share_uniform(X, options)
+    Y, in_Y = (None, in_X) if Y is None else _share_uniform(Y, options)
     matrix = np.empty((X.shape[0], (X if Y is None else Y).shape[0]))
     line_solver(X, Y, options).solve(None, None, matrix.ravel(), n_threads, cancel)
-    return matrix
+    matrix = matrix if in_X is None else matrix[in_X]
+    return matrix if in_Y is None else matrix.take(in_Y, axis=1)
 
 
 def line_potentials(
@@ -155,6 +167,17 @@ def line_proof(
     solver.solve(first, first, value, 1, None, potentials, flows)
     lower, upper = solver.bounds["lower"], solver.bounds["upper"]
     return value.item(), lower, upper, potentials[0], flows[:1], flows[1]
+
+
+def _share_uniform(X: Rows, options: SolverOptions) -> tuple[Rows, IndexArray | None]:
+    """Store one uniform row for all that stand for it; say where each row went."""
+    empty = uniform_rows(X, options.mass_penalty)
+    if not empty.size:
+        return X, None
+    heirs = np.arange(X.shape[0])
+    heirs[empty] = empty[0]
+    distinct, places = select(X, heirs)
+    return with_uniform_rows(distinct, empty[:1]), places
 
 
 def _is_filled(X: sparse.csr_array) -> NDArray[np.bool_]:

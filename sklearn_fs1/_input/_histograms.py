@@ -26,10 +26,11 @@ from ._labels import check_labels, describe
 from ._memory import allocate
 from ._options import SolverOptions, check_choice
 from ._shapes import grid_of_collections, grid_of_pair, grid_of_rows
-from ._sparse import densify, scale_rows, with_uniform_rows, write_dense
+from ._sparse import densify, scale_rows, uniform_rows, write_dense
 from ._warnings import warn_caller
 
-# Flat float64 histograms: a C-contiguous array, or a canonical CSR array.
+# Flat float64 histograms: a C-contiguous array, or a canonical CSR array. At unit mass,
+# a CSR row that stores nothing stands for the uniform one.
 Rows: TypeAlias = Any
 
 _N_ROWS_NAMED = 10
@@ -114,8 +115,9 @@ def to_rows(
         is_valid = _fill(rows, array, normalize)
     if not is_valid:
         _check_values(rows, array, source, name, normalize)
-        rows = fill_empty_rows(rows, name, on_empty)
-    return densify(rows, name) if sparse.issparse(rows) and not keep_sparse else rows
+    if sparse.issparse(rows) and not keep_sparse:
+        rows = densify(rows, name)
+    return rows if is_valid else fill_empty_rows(rows, name, on_empty)
 
 
 def fill_empty_rows(rows: Rows, name: str, on_empty: str) -> Rows:
@@ -134,9 +136,8 @@ def fill_empty_rows(rows: Rows, name: str, on_empty: str) -> Rows:
         )
     if on_empty == "warn":
         warn_caller(f"No mass in {place}: treated as uniform.")
-    if is_sparse:
-        return with_uniform_rows(rows, empty)
-    rows[empty] = 1 / rows.shape[1]
+    if not is_sparse:
+        rows[empty] = 1 / rows.shape[1]
     return rows
 
 
@@ -160,8 +161,11 @@ def check_no_overflow(options: SolverOptions, *checked: Rows) -> None:
 def for_solver(rows: Rows, name: str, options: SolverOptions) -> Rows:
     """Return checked rows as these options need them: only a line takes sparse ones."""
     check_no_overflow(options, rows)
-    is_ready = isinstance(rows, np.ndarray) or options.route == "line"
-    return rows if is_ready else densify(rows, name)
+    if isinstance(rows, np.ndarray) or options.route == "line":
+        return rows
+    dense = densify(rows, name)
+    dense[uniform_rows(rows, options.mass_penalty)] = 1 / rows.shape[1]
+    return dense
 
 
 def _fill(rows: FloatArray, data: RealData, normalize: bool) -> bool:

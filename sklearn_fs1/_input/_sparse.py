@@ -86,6 +86,13 @@ def scale_rows(rows: sparse.csr_array) -> bool:
     return scale_sparse_to_unit_mass(rows.data, indices, indptr, rows.shape[1])
 
 
+def uniform_rows(rows: Any, penalty: float | None) -> IndexArray:
+    """Return which checked rows store nothing, and so stand for the uniform one."""
+    if penalty is not None or isinstance(rows, np.ndarray):
+        return np.empty(0, np.intp)
+    return np.flatnonzero(np.diff(rows.indptr) == 0)
+
+
 def with_uniform_rows(rows: sparse.csr_array, empty: IndexArray) -> sparse.csr_array:
     """Return the rows with the empty ones filled evenly."""
     n_cells, counts = rows.shape[1], np.diff(rows.indptr).astype(np.intp)

@@ -49,7 +49,7 @@ def guided(
 ) -> Solution:
     """Return good medoids, and the true distance from each row to the nearest."""
     k = search.n_clusters
-    compact, grid = occupied_part(points.rows, points.solver.options.grid)
+    compact, grid = occupied_part(points.rows, points.solver.options)
     weights = merge_copies(compact, weights, search.given, k)
     n_distinct = np.count_nonzero(weights)
     if n_distinct > _FEW_ROWS + 2 * k:

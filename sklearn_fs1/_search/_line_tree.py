@@ -17,6 +17,7 @@ from .._engine._line import long_axis, row_width
 from .._grid import FloatArray, IndexArray, even_spacing
 from .._input._histograms import Rows
 from .._input._options import SolverOptions
+from .._input._sparse import uniform_rows
 from ._lower_bounds import ROUNDING_PER_EXTENT
 from ._matches import Matches
 from ._projections import project, share_out
@@ -117,12 +118,22 @@ class LineTree:
                 starts = X.indptr.clip(part.start, part.stop) - start
                 entries = X.data[part], np.arange(part.stop - start), starts
                 masses += project(sparse.csr_array(entries), shares)
+            if (empty := uniform_rows(X, None)).size:
+                masses[empty] = self._uniform_masses
         return masses.cumsum(axis=1) * np.diff(self._knots, append=self._knots[-1])
 
     @cached_property
     def _shares(self) -> sparse.csr_array:
         offsets = self._offsets(np.arange(self._grid.n_cells))
         return share_out(offsets, self._knots, None)
+
+    @cached_property
+    def _uniform_masses(self) -> FloatArray:
+        n_cells, masses = self._grid.n_cells, np.zeros(len(self._knots))
+        for start in range(0, n_cells, _MAX_ENTRIES):
+            cells = np.arange(start, min(start + _MAX_ENTRIES, n_cells))
+            masses += share_out(self._offsets(cells), self._knots, None).sum(axis=0)
+        return masses / n_cells
 
     def _offsets(self, cells: IndexArray) -> FloatArray:
         axis = long_axis(self._grid)
@@ -132,7 +143,8 @@ class LineTree:
 
 
 def _longest(X: Rows) -> int:
-    return X.shape[1] if isinstance(X, np.ndarray) else int(np.diff(X.indptr).max())
+    is_whole = isinstance(X, np.ndarray) or uniform_rows(X, None).size
+    return X.shape[1] if is_whole else int(np.diff(X.indptr).max())
 
 
 def _split(points: FloatArray, members: IndexArray, size: int) -> Iterator[IndexArray]:

@@ -12,7 +12,7 @@ from .._grid import FloatArray, Grid
 from .._input._histograms import Rows
 from .._input._options import SolverOptions, resolve_options
 from ._lines import Line, bound_lines, mismatch_lines
-from ._projections import project, share_out
+from ._projections import project_masses, share_out
 from ._sketches import SketchBound
 
 # Allowances for rounding per unit of mass, relative to the grid and to the penalty.
@@ -59,10 +59,11 @@ class _Projection:
     def __init__(self, lines: list[Line]) -> None:
         shares = [share_out(x.positions, x.knots, x.period) for x in lines]
         self._shares = sparse.csr_array(sparse.hstack(shares, "csr"))
+        self._penalty = lines[0].penalty
         self.cuts = np.cumsum([len(line.knots) for line in lines])[:-1]
 
     def side_by_side(self, X: Rows) -> FloatArray:
-        return project(X, self._shares)
+        return project_masses(X, self._shares, self._penalty)
 
     def apart(self, X: Rows) -> list[FloatArray]:
         parts = np.split(self.side_by_side(X), self.cuts, axis=1)

@@ -11,6 +11,8 @@ from scipy import sparse
 from .._engine._line import long_axis
 from .._grid import FloatArray, Grid, even_spacing
 from .._input._histograms import Rows
+from .._input._options import SolverOptions
+from .._input._sparse import uniform_rows
 
 _CACHE_BYTES = 2**19
 
@@ -21,9 +23,10 @@ def long_axes(grid: Grid) -> list[tuple[FloatArray, float | None]]:
     return [(abs(x - x[0]), period) for x, period in axes if len(x) > 1]
 
 
-def occupied_part(rows: Rows, grid: Grid) -> tuple[Rows, Grid]:
+def occupied_part(rows: Rows, options: SolverOptions) -> tuple[Rows, Grid]:
     """Return the rows and their grid, less the unused cells of a long sparse line."""
-    if isinstance(rows, np.ndarray) or not 0 < rows.nnz < grid.n_cells:
+    grid, has_uniform = options.grid, uniform_rows(rows, options.mass_penalty).size
+    if isinstance(rows, np.ndarray) or has_uniform or not 0 < rows.nnz < grid.n_cells:
         return rows, grid
     cells, places = np.unique(rows.indices, return_inverse=True)
     kept = sparse.csr_array(
@@ -55,6 +58,16 @@ def share_out(
     matrix = sparse.csr_array((shares, ends, starts), (len(places), len(knots)))
     matrix.eliminate_zeros()
     return matrix
+
+
+def project_masses(
+    X: Rows, shares: sparse.csr_array, penalty: float | None
+) -> FloatArray:
+    """Project checked rows, some of which may stand for the uniform one."""
+    projected = project(X, shares)
+    if (empty := uniform_rows(X, penalty)).size:
+        projected[empty] = shares.sum(axis=0) / X.shape[1]
+    return projected
 
 
 def project(X: Rows, shares: sparse.csr_array) -> FloatArray:

@@ -12,7 +12,7 @@ from .._grid import FloatArray, IndexArray
 from .._input._histograms import Rows
 from ._coarse_flow import CoarseFlow, CoarseGrid
 from ._medoids import draw_sample
-from ._projections import project
+from ._projections import project, project_masses
 from ._sketches import SketchBound, Sketches, batches, in_float32
 
 _N_PAIRS = 512  # to fit to
@@ -111,13 +111,14 @@ class _Terms:
         masses = np.vstack([project(each, grid.shares) for each in differences()])
 
         self._rows, self._shares = rows, grid.shares
-        self._flow = CoarseFlow(grid, solver.options.mass_penalty, masses)
+        self._penalty = solver.options.mass_penalty
+        self._flow = CoarseFlow(grid, self._penalty, masses)
         self._picks = _sample_cells(activity, random)
         self.n_edges = self._flow(masses[:1]).shape[1]
 
     def __call__(self, X: Rows) -> FloatArray:
-        flows = self._flow(project(X, self._shares))
-        return np.hstack([flows, project(X, self._picks)])
+        flows = self._flow(project_masses(X, self._shares, self._penalty))
+        return np.hstack([flows, project_masses(X, self._picks, self._penalty)])
 
     def of(self, which: IndexArray) -> FloatArray:
         parts = _row_batches(self._rows, len(which))

@@ -57,16 +57,3 @@ def test_one_dense_copy(call, X, n_histograms):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.2 * n_histograms * 8 * 500**2
-
-
-def test_an_empty_sparse_row_costs_only_its_own_entries():
-    n = 10**6
-    X = sparse.csr_array(([1.0, 3.0], ([0, 2], [5, 9])), shape=(3, n))
-    tracemalloc.start()
-    rows, _ = check_collection(X, None, on_empty="ignore", keep_sparse=True)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 13 * n
-    assert rows.has_canonical_format
-    assert (rows[[1]].toarray() == 1 / n).all()
-    assert rows[[0, 2]].indices.tolist() == [5, 9]
