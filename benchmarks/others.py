@@ -4,28 +4,18 @@ Our calls include validation. The peers' set-up is not timed.
 """
 
 import os
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import peers
 from common import duration, print_machine, print_row, race, ratio
 from scipy.spatial.distance import pdist, squareform
-from sklearn.datasets import load_digits
 from threadpoolctl import threadpool_limits
-from workloads import photographs, random_pairs
+from workloads import photographs
 
 import sklearn_fs1 as fs1
 
 row = partial(print_row, widths=[38])
-
-
-def report(
-    name: str, ours: Callable[[], object], theirs: Callable[[], object], count: int = 1
-) -> None:
-    """Race two ways to the same numbers, and take the peer's as exact."""
-    (our_time, values), (their_time, exact) = race(ours, theirs)
-    print_race(name, our_time / count, their_time / count, values, exact)
 
 
 def print_race(
@@ -45,8 +35,6 @@ def print_race(
 
 
 def against_others() -> None:
-    import ot
-
     rng = np.random.default_rng(0)
     u, v = (each / each.sum() for each in rng.random((2, 8000)))
     grid, loop = fs1.Grid(8000, 6 / 7999), peers.paper_loop()
@@ -65,15 +53,6 @@ def against_others() -> None:
     )
     print_race(
         "exact 1D matrix: pdist", our_time, their_time, squareform(matrix), exact
-    )
-
-    pairs = np.stack(random_pairs(load_digits().data, 300), axis=1)
-    unit_pairs, C = pairs / pairs.sum(axis=2, keepdims=True), peers.cost_matrix((8, 8))
-    report(
-        "one 8×8 pair per call: ot.emd2",
-        lambda: [fs1.w1_distance(u, v, grid=(8, 8)) for u, v in pairs],
-        lambda: [ot.emd2(u, v, C) for u, v in unit_pairs],
-        len(pairs),
     )
 
 
