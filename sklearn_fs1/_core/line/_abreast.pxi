@@ -25,12 +25,15 @@ cdef inline void add_two(
     vec a, vec b, vec* points, Py_ssize_t first, Py_ssize_t last, Py_ssize_t n_points
 ) noexcept nogil:
     """Update some points for two nodes at once, as the stores are what takes time."""
+    if first > last:
+        return
     cdef vec above, below = point_after(a, points, first - 1, n_points)
     cdef vec here = point_after(a, points, first, n_points)
     cdef Py_ssize_t k
-    for k in range(first, last + 1):
-        above = point_after(a, points, k + 1, n_points)
+    for k in range(first, last):  # The last apart, so that this has no branch.
+        above = smaller(larger(a, points[k]), points[k + 2])
         points[k], below, here = smaller(larger(b, below), above), here, above
+    points[last] = smaller(larger(b, below), point_after(a, points, last + 1, n_points))
 
 
 cdef vec solve_abreast(
