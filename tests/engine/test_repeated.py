@@ -121,6 +121,7 @@ def test_a_forked_child_may_use_the_solvers_of_its_parent():
         assert_array_equal(pool.map_async(by_calls, settings).get(120), expected)
 
 
+@pytest.mark.limits_memory
 @pytest.mark.parametrize(
     ("shape", "epsilon"), [((20, 20, 20), 0), ((64, 128), 2), ((2,) * 12, 0)]
 )
