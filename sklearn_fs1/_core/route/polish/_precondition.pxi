@@ -40,11 +40,10 @@ cdef void tabulate_gains(
         wanted = target / (gains[i] + splat(1e-12))
         wanted = splat(response) + larger(wanted - splat(own), zero)
         wanted = one / (one / wanted + ground) - splat(damped(response, top))
-        # The constant mode has no eigenvalue but the ground's.
-        gains[i] = only(
-            greater(gains[i] + ground, zero),
-            wanted * splat(<double>bottom.size / top.size),
-        )
+        # Without a ground, the constant mode holds only rounding. Over a small tau,
+        # that would make the potential drift out of the heights' range.
+        wanted = choose(greater(gains[i] + ground, zero), wanted, splat(-response))
+        gains[i] = wanted * splat(<double>bottom.size / top.size)
 
 
 cdef double greatest_eigenvalue(
