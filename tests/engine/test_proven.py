@@ -208,14 +208,41 @@ def test_exact_values_obey_the_triangle_inequality(options):
     assert (distances <= detours * (1 + 1e-14)).all()
 
 
+def star(grid, n_arms):
+    y, x = np.ix_(*(np.linspace(-1, 1, n) for n in grid.shape))
+    return np.hypot(x, y) < 0.6 + 0.2 * np.cos(n_arms * np.arctan2(y, x))
+
+
 @pytest.mark.parametrize("axis", [0, 1])
-def test_a_shifted_mask_takes_about_as_many_steps_as_noise(axis):
-    grid, (y, x) = Grid((160, 150)), np.ogrid[-80:80, -75:75]
-    mask = np.hypot(x, y) < 45 + 15 * np.cos(5 * np.arctan2(y, x))
+@pytest.mark.parametrize(
+    ("shape", "n_arms"), [((160, 150), 5), ((240, 60), 4), ((500, 125), 5)]
+)
+def test_a_shifted_mask_takes_about_as_many_steps_as_noise(shape, n_arms, axis):
+    """On the narrow grids, the coarsest level's masses cancel but for rounding."""
+    grid = Grid(shape)
+    mask = star(grid, n_arms)
     shifted = prove(mask, np.roll(mask, 3, axis), grid, 1e-3)
-    noise = prove(*np.random.default_rng(0).random((2, *grid.shape)), grid, 1e-3)
+    noise = prove(*np.random.default_rng(0).random((2, *shape)), grid, 1e-3)
     assert shifted[_proven.VALUE] == pytest.approx(3, rel=1e-3)
     assert shifted[_proven.N_ITER] < 1.5 * noise[_proven.N_ITER]
+
+
+def test_the_polish_adapts_its_step_to_a_few_vast_cells():
+    grid, n_heavy, n_noise = Grid((500, 500)), 0, 0
+    for rng in map(np.random.default_rng, range(4)):
+        n_heavy += prove(*rng.pareto(0.8, (2, *grid.shape)), grid, 1e-3)[_proven.N_ITER]
+        n_noise += prove(*rng.random((2, *grid.shape)), grid, 1e-3)[_proven.N_ITER]
+    assert n_heavy < 2.2 * n_noise
+
+
+def test_the_polish_adapts_its_step_to_twin_cells_under_a_penalty():
+    rng = np.random.default_rng(0)
+    coords = np.add.outer(np.arange(60), [0, 0.01]).ravel()
+    u, v = np.zeros((2, 120, 120))
+    u[::2, ::2] = rng.random((60, 60))
+    v[1::2, 1::2] = u[::2, ::2] * rng.normal(1, 0.01, (60, 60))
+    outcome = prove(u, v, Grid.from_coords(coords, coords), 1e-3, 5)
+    assert outcome[_proven.ERROR] == outcome[_proven.N_ROUNDS] == 0
 
 
 @pytest.mark.parametrize("tol", [1e-3, 0])

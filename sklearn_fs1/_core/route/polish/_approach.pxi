@@ -15,7 +15,9 @@ cdef struct Workspace:
 
 # How far a pair has come. Each thread of a team keeps its own, equal copy.
 cdef struct Progress:
-    double tau, steps  # to make before the next check, on the smallest grids
+    double tau, step  # `step` is tau over the flows' root mean square per gap
+    double repair_share  # of the bounds' width at the last check; 0 for a quick pair
+    double steps  # to make before the next check, on the smallest grids
     int n_iter, last_iter, n_checks
     Verdict verdict
 
@@ -105,12 +107,13 @@ cdef Progress begin(
     # Half of `max_iter` is kept for the finish.
     n_steps = <int>min(
         (goal.max_iter - n_iter + 1) // 2,
-        effort.steps_per_side * (sqrt(ws.pair.size) + LEAST_SIDE),
+        effort.steps_per_side * ws.growth * (sqrt(ws.pair.size) + LEAST_SIDE),
     )
     cdef double folds = log(USUAL_WIDTH / width_to_reach(ws.pair, goal))
     cdef double steps = FIRST_STEPS * (1 + folds / FOLDS_PER_FIRST_STEPS)
     cdef Progress at = Progress(
-        tau, max(steps, LEAST_FIRST_STEPS), n_iter, n_iter + n_steps, 0, UNDECIDED
+        tau, LATE_STEP, 0, max(steps, LEAST_FIRST_STEPS), n_iter, n_iter + n_steps, 0,
+        UNDECIDED,
     )
     cdef Lower lower
     if goal.limit < INFINITY:
@@ -158,13 +161,16 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
     cdef int n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
+    cdef double change
     at.n_iter += n_steps
     if at.n_checks == 0:
         make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps // 2, 0)
-        at.tau = choose_tau(team, levels, level, at.tau, LATE_STEP)
+        at.tau = choose_tau(team, levels, level, at.tau, at.step)
         n_steps -= n_steps // 2
-    elif at.n_checks == QUICK_CHECKS:
-        at.tau = choose_tau(team, levels, level, at.tau, SLOW_STEP)
+    elif at.repair_share:
+        change = min(max(REPAIR_SHARE / at.repair_share, 1 / STEP_CHANGE), STEP_CHANGE)
+        at.step = min(max(at.step * change, LEAST_STEP), GREATEST_STEP)
+        at.tau = choose_tau(team, levels, level, at.tau, at.step)
     make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS)
     at.n_checks += 1
 
@@ -174,7 +180,7 @@ cdef Progress approach(
 ) noexcept nogil:
     """Step and check, until the estimates give a verdict."""
     cdef const Levels* levels = &ws.levels
-    cdef double cost, size, width, wanted = width_to_reach(ws.pair, goal)
+    cdef double cost, repair, size, width, wanted = width_to_reach(ws.pair, goal)
     cdef Lower lower
     at.verdict = UNDECIDED
     while at.verdict == UNDECIDED:
@@ -197,7 +203,12 @@ cdef Progress approach(
             at.verdict = STALLED
         elif ws.may_give_up and at.n_checks == 1 and width > LOPSIDED_WIDTHS * wanted:
             at.verdict = LOPSIDED if is_lopsided(team, ws) else UNDECIDED
-        at.steps = PACE * LEAST_FOLDS
+        at.steps, at.repair_share = PACE * LEAST_FOLDS, 0
+        if at.verdict == UNDECIDED and (
+            at.n_checks >= QUICK_CHECKS or width > SLOW_WIDTHS * wanted
+        ):
+            repair = cost - at.tau * price_iterate(team, levels)
+            at.repair_share = max(repair / (width * size), DBL_MIN)
         if width > wanted:
             at.steps = max(PACE * min(log(width / wanted), MOST_FOLDS), at.steps)
     if at.verdict == STALLED and wanted == goal.width and at.n_iter < goal.max_iter:

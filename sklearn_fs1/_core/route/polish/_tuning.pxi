@@ -15,9 +15,12 @@ cdef double STIFFER = 2.5
 cdef double GREATEST_RATE = 1e6  # of one axis's step over another's
 
 # The step tau, over the flows' root mean square per gap. A large one finds the
-# potential, and a smaller one then the flow. Pairs that are slow do best in between.
-cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22, SLOW_STEP = 0.26
-cdef int QUICK_CHECKS = 2  # that a pair may fail before it counts as slow
+# potential, and a smaller one then the flow.
+cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22
+# A pair is slow once it has failed so many checks, or one by so many widths. Its step
+# then moves, by a limited factor, until the repair makes this share of the width.
+cdef double QUICK_CHECKS = 2, SLOW_WIDTHS = 3, REPAIR_SHARE = 0.5
+cdef double STEP_CHANGE = 2, LEAST_STEP = 0.003, GREATEST_STEP = 2
 cdef double RELAXATION = 1.7
 cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
 

@@ -53,6 +53,15 @@ cdef double price_flows(
     return cost
 
 
+cdef double price_iterate(const Team* team, const Levels* levels) noexcept nogil:
+    """Return what the finest level's own flows cost, before any repair."""
+    cdef Range bands = claim_bands(team, levels.finest)
+    cdef Py_ssize_t band
+    for band in range(bands.first, bands.last):
+        sums_of(team, band)[0] = price_flows(levels, <vec**>levels.finest.flows, band)
+    return team_total(team, levels.finest, 0)
+
+
 cdef void add_flows(const Levels* levels, vec** flows, Range cells) noexcept nogil:
     """Add the finest level's own flows to `flows`."""
     cdef const vec* own
