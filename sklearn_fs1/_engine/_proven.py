@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core._interrupt import Interrupt
-from .._core.route._route import Problem, Solver, solve_pairs
+from .._core.route._route import LonePair, Problem, solve_pairs
 from .._grid import FloatArray, IndexArray
 from .._input._memory import allocate
 from .._input._options import SolverOptions
@@ -38,7 +37,7 @@ class Effort(NamedTuple):
 
     start_iterations: int = 1  # of FS-1
     coarse_steps: int = 5  # of the polish, on each level but the finest
-    steps_per_side: float = 3  # of the polish at most, over the root of the cell count
+    steps_per_side: float = 3  # of the polish at most; more on large grids
     patience: int = 64  # rounds of the finish without progress, before a cautious one
 
 
@@ -92,10 +91,10 @@ def prove_pairs(
     return outcomes, int(n_short)
 
 
-def pair_solver(options: SolverOptions) -> Solver:
-    """Return a solver for one pair after another, on one thread at a time."""
+def pair_solver(rows: FloatArray, options: SolverOptions) -> LonePair:
+    """Return a solver for whatever pair two rows hold, for one thread at a time."""
     problem = _describe(options, Effort())
-    return Solver(problem, route_phases(), _allocate_workspace, Interrupt(None))
+    return LonePair(problem, route_phases(), _allocate_workspace, rows)
 
 
 def check_gaps_are_resolved(options: SolverOptions) -> None:

@@ -7,7 +7,7 @@ kept. Whatever is unusual is left to the general path, with its errors and warni
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -123,18 +123,8 @@ def _on_a_line(rows: FloatArray, options: SolverOptions) -> _Solve:
     return solve
 
 
-def _proven(rows: FloatArray, options: SolverOptions) -> _Solve:
-    solver, view = pair_solver(options), cast(FloatArray, rows.data)  # quicker to pass
-
-    def solve() -> float | None:
-        value, error = solver(view)
-        return value if error == 0 else None
-
-    return solve
-
-
 _ROUTES: dict[str, Callable[[FloatArray, SolverOptions], _Solve]] = {
     "line": _on_a_line,
-    "proven": _proven,
+    "proven": pair_solver,
     "entropic": LonePairs,
 }

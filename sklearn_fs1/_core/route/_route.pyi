@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._interrupt import Interrupt
-
 class Problem:
     def __init__(
         self,
@@ -23,15 +21,15 @@ class Problem:
         blocks: NDArray[np.intp] | None = None,
     ) -> None: ...
 
-class Solver:
+class LonePair:
     def __init__(
         self,
         problem: Problem,
         phases: tuple[Any, Any, Any],
         allocate: Callable[[int], NDArray[np.float64]],
-        interrupt: Interrupt,
+        rows: NDArray[np.float64],
     ) -> None: ...
-    def __call__(self, rows: NDArray[np.float64]) -> tuple[float, float]: ...
+    def __call__(self) -> float | None: ...
 
 def solve_pairs(
     problem: Problem,

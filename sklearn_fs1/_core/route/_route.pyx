@@ -117,19 +117,6 @@ cdef class Solver:
             self.merger = Merger(allocate, interrupt)
             self.of_blocks = Solver(problem.merged, phases, allocate, interrupt)
 
-    def __call__(self, const double[:, ::1] rows):
-        """Return the value for two rows, and its `error`. It uses this thread alone."""
-        cdef Outcome outcome
-        if rows.shape[0] != 2 or rows.shape[1] != self.reduction.n_grid_cells:
-            raise ValueError("The solver needs two rows on its grid.")
-        self.interrupt.watch(None)
-        with nogil:
-            outcome = self.solve(
-                &rows[0, 0], &rows[1, 0], self.problem.penalty, INFINITY, NULL, NULL
-            )
-        self.interrupt.check()
-        return outcome.value, outcome.error
-
     cdef Outcome solve(
         self, const double* u, const double* v, double penalty, double limit,
         double* potential, double* flows,
@@ -285,6 +272,31 @@ cdef Outcome outcome_of(
         as_distance(pair, value), bounds.lower, bounds.upper, error, found.n_iter,
         found.n_rounds,
     )
+
+
+@cython.final
+cdef class LonePair:
+    """Solves whatever pair two rows hold, again and again, on the calling thread."""
+
+    cdef Solver solver
+    cdef const double[:, ::1] rows
+
+    def __cinit__(self, Problem problem, phases, allocate, rows):
+        self.solver, self.rows = Solver(problem, phases, allocate, Interrupt(None)), rows
+        if rows.shape != (2, self.solver.reduction.n_grid_cells):
+            raise ValueError("The solver needs two rows on its grid.")
+
+    def __call__(self):
+        """Return the value, or None if it fell short of `tol`."""
+        cdef Outcome outcome
+        self.solver.interrupt.watch(None)
+        with nogil:
+            outcome = self.solver.solve(
+                &self.rows[0, 0], &self.rows[1, 0], self.solver.problem.penalty,
+                INFINITY, NULL, NULL,
+            )
+        self.solver.interrupt.check()
+        return None if outcome.error else outcome.value
 
 
 # The arguments of `solve_pairs`.
