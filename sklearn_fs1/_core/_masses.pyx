@@ -2,7 +2,7 @@
 
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS,
-    PyBUF_RECORDS_RO,
+    PyBUF_STRIDED_RO,
     PyBUF_WRITABLE,
     PyBuffer_IsContiguous,
     PyBuffer_Release,
@@ -11,9 +11,12 @@ from cpython.buffer cimport (
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, strcmp
+from libc.string cimport memcpy
 
 import numpy as np
+
+cdef extern from "_divide.h" nogil:
+    void divide(const double* x, double* out, size_t n, double divisor)
 
 cdef enum:
     LEAF = 32  # the most terms that are added one after another
@@ -126,11 +129,10 @@ cpdef bint holds_only_numbers(items, int depth=64) except -1:
 
 cdef bint get_doubles(array, Py_buffer* view) except -1:
     """Take the array's buffer if it can be read as a C array of doubles."""
-    if array.dtype is not float64 and array.dtype.char != "d":
+    if array.dtype is not float64 and array.dtype != float64:
         return False
-    PyObject_GetBuffer(array, view, PyBUF_RECORDS_RO)
-    # An unaligned or byte-swapped array has a prefix in its format.
-    if strcmp(view.format, "d") == 0 and PyBuffer_IsContiguous(view, b"C"):
+    PyObject_GetBuffer(array, view, PyBUF_STRIDED_RO)  # Writing a format takes long.
+    if <size_t>view.buf % sizeof(double) == 0 and PyBuffer_IsContiguous(view, b"C"):
         return True
     PyBuffer_Release(view)
     return False
@@ -169,18 +171,6 @@ cdef double valid_peak(const double* x, Py_ssize_t n) noexcept nogil:
             return 0
         peak = max(peak, x[i])
     return peak
-
-
-cdef inline void divide(
-    const double* x, double* out, Py_ssize_t n, double divisor
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double first, second
-    for i in range(n // 2):  # Two at a time share one vector division.
-        first, second = x[2 * i] / divisor, x[2 * i + 1] / divisor
-        out[2 * i], out[2 * i + 1] = first, second
-    if n % 2:
-        out[n - 1] = x[n - 1] / divisor
 
 
 cdef double divide_and_sum(

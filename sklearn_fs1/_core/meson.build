@@ -26,6 +26,7 @@ foreach name : ['_kmedoids', '_machine', '_masses', '_spread']
     name,
     name + '.pyx',
     cython_args: shared,
+    include_directories: '.',
     dependencies: openmp,
     install: true,
     subdir: core,
