@@ -85,7 +85,7 @@ def test_subnormals_survive_every_call():
 ENDLESS = {
     "matrix": lambda X: pairwise_w1_distances(X[:, :64], grid=(8, 8), tol=1e-12),
     "few pairs": lambda X: pairwise_w1_distances(
-        X[:3], grid=(2, 1000), epsilon=1e-9, tol=0, max_iter=10**9
+        X[:150].reshape(3, 2, -1), epsilon=1e-9, tol=0, max_iter=10**9
     ),
     "one large pair": lambda X: w1_distance(X[:2000], X[2000:], tol=1e-9),
     "sinkhorn": lambda X: sinkhorn(*X[:2], epsilon=1, marginal_tol=0, max_iter=10**9),
