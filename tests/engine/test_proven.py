@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from references import delta, edge_lengths, exact_w1, uneven_problem, unit
+from scipy.ndimage import gaussian_filter
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
@@ -235,13 +236,16 @@ def test_the_polish_adapts_its_step_to_a_few_vast_cells():
     assert n_heavy < 2.2 * n_noise
 
 
-def test_the_polish_adapts_its_step_to_twin_cells_under_a_penalty():
+@pytest.mark.parametrize("penalty", [5, 50])
+@pytest.mark.parametrize("smoothing", [0, 8])
+def test_the_polish_alone_serves_twin_cells_under_a_penalty(smoothing, penalty):
     rng = np.random.default_rng(0)
     coords = np.add.outer(np.arange(60), [0, 0.01]).ravel()
     u, v = np.zeros((2, 120, 120))
+    noise = gaussian_filter(rng.standard_normal((60, 60)), smoothing)
     u[::2, ::2] = rng.random((60, 60))
-    v[1::2, 1::2] = u[::2, ::2] * rng.normal(1, 0.01, (60, 60))
-    outcome = prove(u, v, Grid.from_coords(coords, coords), 1e-3, 5)
+    v[1::2, 1::2] = u[::2, ::2] + 0.005 * noise / noise.std()
+    outcome = prove(u, v, Grid.from_coords(coords, coords), 1e-3, penalty)
     assert outcome[_proven.ERROR] == outcome[_proven.N_ROUNDS] == 0
 
 

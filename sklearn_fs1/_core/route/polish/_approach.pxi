@@ -94,7 +94,7 @@ cdef Progress begin(
         if n_steps:
             tau = choose_tau(team, levels, level, tau, COARSE_STEP)
             make_steps(
-                team, levels, level, ws.bottom_scratch, tau, n_steps, PLAIN_STEPS
+                team, levels, level, ws.bottom_scratch, tau, n_steps, PLAIN_STEPS, False
             )
         n_iter += n_steps
         level -= 1
@@ -164,14 +164,19 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
     cdef double change
     at.n_iter += n_steps
     if at.n_checks == 0:
-        make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps // 2, 0)
+        make_steps(
+            team, levels, level, ws.bottom_scratch, at.tau, n_steps // 2, 0, False
+        )
         at.tau = choose_tau(team, levels, level, at.tau, at.step)
         n_steps -= n_steps // 2
     elif at.repair_share:
         change = min(max(REPAIR_SHARE / at.repair_share, 1 / STEP_CHANGE), STEP_CHANGE)
         at.step = min(max(at.step * change, LEAST_STEP), GREATEST_STEP)
         at.tau = choose_tau(team, levels, level, at.tau, at.step)
-    make_steps(team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS)
+    make_steps(
+        team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS,
+        at.n_checks >= QUICK_CHECKS,
+    )
     at.n_checks += 1
 
 

@@ -256,16 +256,19 @@ cdef void step_on_one_slab(
 
 cdef void make_steps(
     const Team* team, const Levels* levels, Level* top, vec** scratch, double tau,
-    int count, int n_plain,
+    int count, int n_plain, bint is_slow,
 ) noexcept nogil:
-    """Over-relax all but the last `n_plain`, which leave no flow on slack edges."""
+    """Over-relax all but the last `n_plain`, which leave no flow on slack edges.
+
+    Absorbing hastens the first steps, but can keep a pair that `is_slow` in a cycle.
+    """
     cdef int k
     cdef real factor, per_tau = 1 / tau
     cdef bint is_plain, was_plain = False
     cdef bint is_one_slab = top == levels.bottom and ends_in_plane(levels)
     for k in range(count):
         is_plain = k + n_plain >= count or (
-            levels.penalty and (k + 1) % STEPS_PER_ABSORPTION == 0
+            levels.penalty and not is_slow and (k + 1) % STEPS_PER_ABSORPTION == 0
         )
         factor = 1 if is_plain else RELAXATION
         if not is_one_slab:
