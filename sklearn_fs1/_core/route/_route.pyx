@@ -282,7 +282,8 @@ cdef class LonePair:
     cdef const double[:, ::1] rows
 
     def __cinit__(self, Problem problem, phases, allocate, rows):
-        self.solver, self.rows = Solver(problem, phases, allocate, Interrupt(None)), rows
+        self.solver = Solver(problem, phases, allocate, Interrupt(None))
+        self.rows = rows
         if rows.shape != (2, self.solver.reduction.n_grid_cells):
             raise ValueError("The solver needs two rows on its grid.")
 
