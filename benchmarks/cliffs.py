@@ -75,17 +75,24 @@ def kinds(side: int, folder: Path) -> Iterator[tuple[str, *Case]]:
     yield "logarithmic axes", photo, other, Grid.from_coords(*logarithmic)
 
 
+def at_unit_mass(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return u / u.sum(), v / v.sum()
+
+
 def main() -> None:
-    folder = parser_with_data(__doc__).parse_args().data
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--penalty", type=float, help="`mass_penalty`, at unit mass")
+    args = parser.parse_args()
+    folder, distance = args.data, partial(w1_distance, mass_penalty=args.penalty)
     threadpool_limits(1)
     print_machine()
     print_row("Per cell: ns, and over the first", *(f"{side}²" for side in SIDES))
-    by_side = [kinds(side, folder) for side in SIDES]
-    first = [partial(w1_distance, *next(cases)[1:3]) for cases in by_side]
+    first = [partial(distance, *at_unit_mass(*photographs(side))) for side in SIDES]
     for cases in zip(*(kinds(side, folder) for side in SIDES), strict=True):
         cells = []
         for side, usual, (_, u, v, grid) in zip(SIDES, first, cases, strict=True):
-            found = race(partial(w1_distance, u, v, grid=grid), usual, seconds=0.3)
+            call = partial(distance, *at_unit_mass(u, v), grid=grid)
+            found = race(call, usual, seconds=0.3)
             ours, theirs = 1e9 * found[0][0] / u.size, 1e9 * found[1][0] / side**2
             cells.append(f"{ours:,.0f} {ours / theirs:.1f}×")
         print_row(cases[0][0], *cells)
