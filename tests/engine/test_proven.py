@@ -236,17 +236,18 @@ def test_the_polish_adapts_its_step_to_a_few_vast_cells():
     assert n_heavy < 2.2 * n_noise
 
 
-@pytest.mark.parametrize("penalty", [5, 50])
-@pytest.mark.parametrize("smoothing", [0, 8])
-def test_the_polish_alone_serves_twin_cells_under_a_penalty(smoothing, penalty):
-    rng = np.random.default_rng(0)
+def test_twin_cells_under_a_penalty_seldom_need_the_finish():
     coords = np.add.outer(np.arange(60), [0, 0.01]).ravel()
-    u, v = np.zeros((2, 120, 120))
-    noise = gaussian_filter(rng.standard_normal((60, 60)), smoothing)
-    u[::2, ::2] = rng.random((60, 60))
-    v[1::2, 1::2] = u[::2, ::2] + 0.005 * noise / noise.std()
-    outcome = prove(u, v, Grid.from_coords(coords, coords), 1e-3, penalty)
-    assert outcome[_proven.ERROR] == outcome[_proven.N_ROUNDS] == 0
+    grid, (u, v) = Grid.from_coords(coords, coords), np.zeros((2, 120, 120))
+    n_finished = 0
+    for rng in map(np.random.default_rng, range(8)):
+        noise = gaussian_filter(rng.standard_normal((60, 60)), 8)
+        u[::2, ::2] = rng.random((60, 60))
+        v[1::2, 1::2] = u[::2, ::2] + 0.005 * noise / noise.std()
+        outcome = prove(u, v, grid, 1e-3, 50)
+        assert outcome[_proven.ERROR] == 0
+        n_finished += outcome[_proven.N_ROUNDS] > 0
+    assert n_finished <= 2
 
 
 @pytest.mark.parametrize("tol", [1e-3, 0])

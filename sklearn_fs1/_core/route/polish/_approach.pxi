@@ -161,7 +161,7 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
     cdef int n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
-    cdef double change
+    cdef double change, greatest
     at.n_iter += n_steps
     if at.n_checks == 0:
         make_steps(
@@ -171,7 +171,8 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
         n_steps -= n_steps // 2
     elif at.repair_share:
         change = min(max(REPAIR_SHARE / at.repair_share, 1 / STEP_CHANGE), STEP_CHANGE)
-        at.step = min(max(at.step * change, LEAST_STEP), GREATEST_STEP)
+        greatest = GREATEST_STEP * min(BOLD_CHECKS / at.n_checks, 1) ** 2
+        at.step = max(min(at.step * change, greatest), LEAST_STEP)
         at.tau = choose_tau(team, levels, level, at.tau, at.step)
     make_steps(
         team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS,

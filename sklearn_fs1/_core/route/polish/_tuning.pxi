@@ -21,6 +21,7 @@ cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22
 # then moves, by a limited factor, until the repair makes this share of the width.
 cdef double QUICK_CHECKS = 2, SLOW_WIDTHS = 3, REPAIR_SHARE = 0.5
 cdef double STEP_CHANGE = 2, LEAST_STEP = 0.003, GREATEST_STEP = 2
+cdef double BOLD_CHECKS = 8  # After these the greatest step falls, lest it stall there.
 cdef double RELAXATION = 1.7
 cdef int PLAIN_STEPS = 2  # before a check; they calm what over-relaxing has stirred up
 
