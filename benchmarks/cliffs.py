@@ -88,6 +88,7 @@ def main() -> None:
     print_machine()
     print_row("Per cell: ns, and over the first", *(f"{side}²" for side in SIDES))
     first = [partial(distance, *at_unit_mass(*photographs(side))) for side in SIDES]
+    first[-1]()  # A virtual machine may be slow to hand out memory the first time.
     for cases in zip(*(kinds(side, folder) for side in SIDES), strict=True):
         cells = []
         for side, usual, (_, u, v, grid) in zip(SIDES, first, cases, strict=True):
