@@ -16,7 +16,6 @@ cdef struct Workspace:
 # How far a pair has come. Each thread of a team keeps its own, equal copy.
 cdef struct Progress:
     double tau, step  # `step` is tau over the flows' root mean square per gap
-    double repair_share  # of the bounds' width at the last check; 0 for a quick pair
     double steps  # to make before the next check, on the smallest grids
     int n_iter, last_iter, n_checks
     Verdict verdict
@@ -112,7 +111,7 @@ cdef Progress begin(
     cdef double folds = log(USUAL_WIDTH / width_to_reach(ws.pair, goal))
     cdef double steps = FIRST_STEPS * (1 + folds / FOLDS_PER_FIRST_STEPS)
     cdef Progress at = Progress(
-        tau, LATE_STEP, 0, max(steps, LEAST_FIRST_STEPS), n_iter, n_iter + n_steps, 0,
+        tau, LATE_STEP, max(steps, LEAST_FIRST_STEPS), n_iter, n_iter + n_steps, 0,
         UNDECIDED,
     )
     cdef Lower lower
@@ -161,7 +160,6 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
     cdef const Levels* levels = &ws.levels
     cdef Level* level = levels.finest
     cdef int n_steps = min(<int>(ws.growth * at.steps) + 1, at.last_iter - at.n_iter)
-    cdef double change, greatest
     at.n_iter += n_steps
     if at.n_checks == 0:
         make_steps(
@@ -169,11 +167,6 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
         )
         at.tau = choose_tau(team, levels, level, at.tau, at.step)
         n_steps -= n_steps // 2
-    elif at.repair_share:
-        change = min(max(REPAIR_SHARE / at.repair_share, 1 / STEP_CHANGE), STEP_CHANGE)
-        greatest = GREATEST_STEP * min(BOLD_CHECKS / at.n_checks, 1) ** 2
-        at.step = max(min(at.step * change, greatest), LEAST_STEP)
-        at.tau = choose_tau(team, levels, level, at.tau, at.step)
     make_steps(
         team, levels, level, ws.bottom_scratch, at.tau, n_steps, PLAIN_STEPS,
         at.n_checks >= QUICK_CHECKS,
@@ -181,12 +174,24 @@ cdef void step_to_check(const Team* team, Workspace* ws, Progress* at) noexcept 
     at.n_checks += 1
 
 
+cdef void adapt_step(
+    const Team* team, const Levels* levels, Progress* at, double cost, double spread
+) noexcept nogil:
+    """After a check whose upper bound, `cost`, lay `spread` above the lower."""
+    cdef double repair = cost - at.tau * price_iterate(team, levels)
+    cdef double change = REPAIR_SHARE / max(repair / spread, DBL_MIN)
+    cdef double greatest = GREATEST_STEP * min(BOLD_CHECKS / at.n_checks, 1) ** 2
+    change = min(max(change, 1 / STEP_CHANGE), STEP_CHANGE)
+    at.step = max(min(at.step * change, greatest), LEAST_STEP)
+    at.tau = choose_tau(team, levels, levels.finest, at.tau, at.step)
+
+
 cdef Progress approach(
     const Team* team, Workspace* ws, const Goal* goal, Progress at
 ) noexcept nogil:
     """Step and check, until the estimates give a verdict."""
     cdef const Levels* levels = &ws.levels
-    cdef double cost, repair, size, width, wanted = width_to_reach(ws.pair, goal)
+    cdef double cost, size, width, wanted = width_to_reach(ws.pair, goal)
     cdef Lower lower
     at.verdict = UNDECIDED
     while at.verdict == UNDECIDED:
@@ -209,12 +214,11 @@ cdef Progress approach(
             at.verdict = STALLED
         elif ws.may_give_up and at.n_checks == 1 and width > LOPSIDED_WIDTHS * wanted:
             at.verdict = LOPSIDED if is_lopsided(team, ws) else UNDECIDED
-        at.steps, at.repair_share = PACE * LEAST_FOLDS, 0
         if at.verdict == UNDECIDED and (
             at.n_checks >= QUICK_CHECKS or width > SLOW_WIDTHS * wanted
         ):
-            repair = cost - at.tau * price_iterate(team, levels)
-            at.repair_share = max(repair / (width * size), DBL_MIN)
+            adapt_step(team, levels, &at, cost, width * size)
+        at.steps = PACE * LEAST_FOLDS
         if width > wanted:
             at.steps = max(PACE * min(log(width / wanted), MOST_FOLDS), at.steps)
     if at.verdict == STALLED and wanted == goal.width and at.n_iter < goal.max_iter:

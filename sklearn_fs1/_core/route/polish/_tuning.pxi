@@ -19,7 +19,8 @@ cdef double GREATEST_RATE = 1e6  # of one axis's step over another's
 cdef double COARSE_STEP = 0.6, EARLY_STEP = 0.5, LATE_STEP = 0.22
 # A pair is slow once it has failed so many checks, or one by so many widths. Its step
 # then moves, by a limited factor, until the repair makes this share of the width.
-cdef double QUICK_CHECKS = 2, SLOW_WIDTHS = 3, REPAIR_SHARE = 0.5
+cdef int QUICK_CHECKS = 2
+cdef double SLOW_WIDTHS = 3, REPAIR_SHARE = 0.5
 cdef double STEP_CHANGE = 2, LEAST_STEP = 0.003, GREATEST_STEP = 2
 cdef double BOLD_CHECKS = 8  # After these the greatest step falls, lest it stall there.
 cdef double RELAXATION = 1.7
